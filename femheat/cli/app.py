@@ -92,30 +92,10 @@ def run(
 ) -> None:
     """Solve a case and write its result folder."""
     with _explained(case):
-        from femheat.cli import display
-        from femheat.output.folder import refuse_foreign
-        from femheat.study.case import load_case
+        from femheat.cli.run import run_case
 
         out = out or Path("results", case.stem)
-        study = load_case(case, _changes(settings))
-        if solver is Method.REFERENCE:
-            from femheat.study.references.run import run_reference
-
-            display.reference_summary(run_reference(study, out), out)
-            return
-        refuse_foreign(out)
-        with display.progress() as show:
-            show("Meshing and assembling", None)
-            prepared = study._prepare()
-            recorder = study._recorder(prepared, out)
-            label = f"Solving for {prepared.problem.system.size:,} unknowns"
-            show(label, None)
-            try:
-                result = prepared.solve(recorder, lambda share: show(label, share))
-            except BaseException:
-                typer.echo(f"The times stored so far are in {recorder.folder.path}", err=True)
-                raise
-        display.summary(result.summary(), out)
+        run_case(case, _changes(settings), out, by_reference=solver is Method.REFERENCE)
 
 
 @app.command()

@@ -1,23 +1,21 @@
 """The case file: the Python interface, written in TOML."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from femheat.errors import InputError, inside
+from femheat.errors import InputError
 from femheat.geometry.files import File, Surfaces
 from femheat.geometry.shapes import AnnularFin, Finger, LayeredSlab, LayeredSphere
 from femheat.model.physics import Physics
 from femheat.model.schema import Description, paths_relative_to
-from femheat.model.tables import read_text
 from femheat.model.timing import Time
 from femheat.output.folder import refuse_foreign
 from femheat.solve.state import TOLERANCE
+from femheat.study.case_text import read_tables
 from femheat.study.model import Model
-from femheat.study.overrides import override
 from femheat.study.recorder import Output, Recorder
 from femheat.study.result import Result
 from femheat.study.run import Run
@@ -99,20 +97,6 @@ def _plain(value: Any) -> Any:
     if not isinstance(value, bool | int | float):
         raise InputError(f"a case file cannot hold a {type(value).__name__}. Use Model instead.")
     return value
-
-
-def read_tables(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a case file's tables, with the values at some dotted keys changed."""
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not valid TOML: {error}. Text, and a number with a unit, go in quotes."
-        ) from None
-    for key, value in changes.items():
-        with inside(key):
-            override(tables, key, value)
-    return tables
 
 
 def load_case(path: str | Path, changes: Mapping[str, Any] | None = None) -> Case:

@@ -13,7 +13,8 @@ from femheat.fem.space import Space
 from femheat.geometry.files import File
 from femheat.geometry.meshes import kind_of
 from femheat.model.schema import Description, paths_relative_to
-from femheat.study.case import AnyGeometry, load_case, read_tables
+from femheat.study.case import AnyGeometry, load_case
+from femheat.study.case_text import read_tables
 from femheat.study.overrides import override
 
 
