@@ -68,8 +68,6 @@ class Case(Physics):
                 "only an axial symmetry can be revolved. Remove this.", "output.revolve"
             )
         run = self.model()._run(self.time)
-        if self.output.report:
-            run.warnings.append("This version writes no report.html, though output.report is set.")
         return run
 
     def _recorder(self, run: Run, out: Path) -> Recorder:
