@@ -67,8 +67,7 @@ class Case(Physics):
             raise InputError(
                 "only an axial symmetry can be revolved. Remove this.", "output.revolve"
             )
-        run = self.model()._run(self.time)
-        return run
+        return self.model()._run(self.time)
 
     def _recorder(self, run: Run, out: Path) -> Recorder:
         return Recorder(run.problem, out, self.output, self.to_toml())

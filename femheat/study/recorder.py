@@ -60,7 +60,10 @@ class Snapshot:
 class Recorder:
     """Keeps a result folder readable after every stored time."""
 
-    def __init__(self, problem: Problem, target: Path, output: Output, case: str = "") -> None:
+    def __init__(
+        self, problem: Problem, target: Path, output: Output, case: str = "", inputs: Any = None
+    ) -> None:
+        self.inputs = inputs
         with inside("output"):
             wanted = output.fields or output.isotherms
             self._picture = Picture(problem, output.revolve) if wanted else None
