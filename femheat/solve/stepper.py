@@ -19,6 +19,7 @@ from femheat.fem.parts import Moment
 from femheat.fem.system import System
 from femheat.solve.linear import LinearSolver
 from femheat.solve.newton import Newton, NotConverged
+from femheat.solve.replay import TIGHTER, Replay
 from femheat.solve.state import SAMPLING, Accuracy, Observer, State, merged
 
 logger = logging.getLogger(__name__)
@@ -165,10 +166,15 @@ def integrate(
     times: Floats,
     accuracy: Accuracy,
     observer: Observer,
+    replay: Replay | None = None,
 ) -> Iterator[State]:
     """Yield the state at ``times``, with the energy since ``start``."""
     begin, end = start.time, float(times[-1])
-    stops = merged(times, [signal.breaks(begin, end) for _, signal in system.signals()], begin)
+    breaks = [signal.breaks(begin, end) for _, signal in system.signals()]
+    stops = merged(times, breaks, begin)
+    given = replay.begin(np.append(begin, merged(times[-1:], breaks, begin))) if replay else None
+    if given is not None:
+        stops = merged(stops, [given], begin)
     stepper = _Stepper(system, solver, observer)
     order = len(stepper.method.stages)
     state, energy, swing, length = start, None, 0.0, (end - begin) / 1000
@@ -181,12 +187,15 @@ def integrate(
         starts_front &= not observer.times_crossings
         if starts_front:  # steps grow far more cheaply than they are rejected
             length = min(length, 1e-3 * (stop - since))
+        if given is not None:
+            length = math.inf
         while state.time < stop:
             steps = np.ceil((stop - state.time) / length / 1.1)
             target = stop if steps <= 1 else state.time + (stop - state.time) / steps
             taken, cause = target - state.time, "meet its tolerance"
             try:
                 wanted = 0.1 * accuracy.per_step(swing, stepper.melts)
+                wanted = max(TIGHTER * wanted, 1e-9) if replay else wanted
                 step = stepper.step(state, target, wanted, target in times)
                 reached = max(
                     swing, float(np.abs(step.state.temperature - start.temperature).max())
@@ -197,7 +206,7 @@ def integrate(
                     # absorbs the error too, in proportion to the time; a tenth of that is trusted.
                     share = (target - since) / (stop - since)
                     ratio *= max(min(math.sqrt(share), 10 * share), 0.01)
-                ratio = max(ratio, (step.drift / _DRIFT) ** order)
+                ratio = max(ratio, (step.drift / _DRIFT) ** order) if given is None else 0.0
             except NotConverged:
                 ratio, cause = 3.0**order, "solve the nonlinear equations"
             logger.debug(
@@ -208,6 +217,8 @@ def integrate(
             if ratio <= 1:
                 stepper.accept(state, step)
                 state, swing = step.state, reached
+                if replay:
+                    replay.taken[-1].ends.append(target)
                 assert state.energy is not None
                 energy = state.energy if energy is None else energy.plus(state.energy)
             elif not length > 1e-13 * end:

@@ -13,6 +13,7 @@ from femheat.fem.system import System
 from femheat.model.signals import MOST_EDGES, Ramp, Signal
 from femheat.solve import modal, stepper
 from femheat.solve.linear import LinearSolver
+from femheat.solve.replay import Converged, Replay
 from femheat.solve.state import TOLERANCE, Accuracy, Observer, State, merged
 
 
@@ -93,6 +94,7 @@ def transient(
     times: Floats,
     tolerance: float | None,
     observer: Observer,
+    replay: Replay | None = None,
 ) -> Iterator[State]:
     """Yield the state at each of ``times`` after ``start``, to within ``tolerance`` [K]."""
     borders = _borders(system, start.time, times)
@@ -100,13 +102,14 @@ def transient(
     state, accuracy = start, Accuracy(tolerance, len(borders) - 1)
     for begin, end in pairwise(borders.tolist()):
         wanted = np.union1d(times[(times > begin) & (times < end)], [end])
-        method, equations = (
-            (modal, system)
-            if _is_fixed(system, begin, end)
-            else (stepper, _steppable(system, times))
-        )
+        if _is_fixed(system, begin, end):
+            within = Converged(tolerance, accuracy.stretches) if replay else accuracy
+            states = modal.integrate(system, solver, state, wanted, within, observer)
+        else:
+            equations = _steppable(system, times)
+            states = stepper.integrate(equations, solver, state, wanted, accuracy, observer, replay)
         earlier = state.energy
-        for state in method.integrate(equations, solver, state, wanted, accuracy, observer):  # noqa: B020
+        for state in states:
             if earlier and state.energy:
                 state = replace(state, energy=earlier.plus(state.energy))
             if state.time in times:

@@ -51,6 +51,8 @@ class Exposure:
         self._last = self._extended(temperature)
         self._unseen = np.zeros(len(self._last), dtype=bool)
         self.warnings: list[str] = []
+        #: Every time [s] that was seen, stored or not, with the probes' temperatures.
+        self.course = [(time, self._last[setting.space.size :].copy())]
         self.fields: dict[str, Floats] = {HIGHEST: self._last.copy(), LOWEST: self._last.copy()}
         self.fields[LOWEST_TIME] = np.full(len(self._last), time)
         self.fields |= {dose_key(name): np.zeros(len(self._last)) for name in self._damage}
@@ -93,6 +95,7 @@ class Exposure:
         np.minimum(self.fields[LOWEST], now, out=self.fields[LOWEST])
         self._cross(time, now)
         self._time, self._last, self._unseen = time, now, unseen
+        self.course.append((time, now[self._setting.space.size :].copy()))
 
     def _cross(self, time: float, now: Floats) -> None:
         for name, (limit, places) in self._watched.items():

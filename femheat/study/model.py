@@ -136,10 +136,11 @@ class Model:
             is_mesh = isinstance(self._geometry, skfem.Mesh)
             return self._geometry if is_mesh else self._geometry._mesh(needs)
 
-    def _problem(self, needs: Needs) -> Problem:
+    def _problem(self, needs: Needs, space: Space | None = None) -> Problem:
         if self._latest is None or self._latest.needs != needs:
-            mesh = self._mesh(needs)
-            space = Space(mesh, self._element or ELEMENTS[kind_of(mesh)][self._order - 1]())
+            if space is None:
+                mesh = self._mesh(needs)
+                space = Space(mesh, self._element or ELEMENTS[kind_of(mesh)][self._order - 1]())
             geometry = self._geometry if isinstance(self._geometry, Geometry) else None
             with threadpool_limits(1, "blas"):
                 self._latest = Problem(
@@ -147,7 +148,10 @@ class Model:
                 )
         return self._latest
 
-    def _run(self, time: Time | None) -> Run:
+    def _run(self, time: Time | None, held: Needs | None = None, space: Space | None = None) -> Run:
+        """Return a solve. ``held`` are the needs of an earlier mesh, and ``space`` is its own."""
+        if held is not None:
+            return Run(self._problem(held, space), time, earlier_run(time))
         needs, earlier = self._needs(time), earlier_run(time)
         if time and isinstance(time.initial, np.ndarray) and needs != (own := self._needs(None)):
             space = self._problem(own).space

@@ -17,6 +17,7 @@ from femheat.model.signals import BEFORE, FOREVER
 from femheat.model.timing import Time
 from femheat.model.units import ABSOLUTE_ZERO
 from femheat.output.restart import Restart, read_restart
+from femheat.solve.replay import Replay
 from femheat.solve.state import TOLERANCE, Observer, State
 from femheat.solve.steady import refuse_trapped_heat, steady_state
 from femheat.solve.transient import transient
@@ -82,6 +83,8 @@ class Run:
     def __init__(self, problem: Problem, time: Time | None, earlier: Restart | None) -> None:
         self.problem, self.time, self._earlier = problem, time, earlier
         self.warnings = problem.warnings + coarse_faces(problem.setting, problem.physics, time)
+        #: If it is set before solving, it notes the time steps, or has earlier ones repeated.
+        self.replay: Replay | None = None
         self._initial: Floats | None = None
         self._carried: dict[str, Floats] = {}
         if time is None:
@@ -164,7 +167,9 @@ class Run:
         yield start
         if time := self.time:
             system, solver = self.problem.system, self.problem.solver
-            yield from transient(system, solver, start, time.stored, time.tolerance, observer(time))
+            yield from transient(
+                system, solver, start, time.stored, time.tolerance, observer(time), self.replay
+            )
 
     def solve(self, recorder: Recorder | None = None, progress: Progress | None = None) -> Result:
         """Solve, handing each stored time to ``recorder`` as it comes."""
