@@ -52,3 +52,13 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     choices = f" Choose from: {listed}." if names else " None is defined."
     return f"there is no {what} {name!r}.{hint}{choices}"
+
+
+def shown(value: object) -> str:
+    """Return a user's value as a message quotes it: on one line, and cut short if it is long.
+
+    >>> shown("5 mm"), len(shown("x" * 1000))
+    ("'5 mm'", 80)
+    """
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,6 +1,5 @@
 """Values that vary: curves of time or temperature, and functions of position."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -10,8 +9,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, mo
 from femheat.arrays import Floats
 from femheat.errors import InputError, inside
 from femheat.model.maps import Map
+from femheat.model.numerals import read_numeral
 from femheat.model.schema import Bound, Celsius, Description, any_sign, bounded, quantity, resolve
-from femheat.model.tables import read_columns
 from femheat.model.units import measure
 
 #: A coefficient as a function of position ``x``, of shape (coordinates, ...), in metres.
@@ -23,8 +22,9 @@ TIME, TEMPERATURE = ("times",), ("temperatures",)
 class Curve(Description):
     """A value against time or temperature: linear between points, and constant beyond.
 
-    Give ``times`` [s] or ``temperatures`` [°C], and ``values``; or ``file``, a CSV file of those
-    two columns. A repeated time is a jump. Bare values are in ``unit`` if that is given, else SI.
+    Give ``times`` [s] or ``temperatures`` [°C], and ``values``; or ``file``, a CSV file of those,
+    with ``column`` to choose among several. A repeated time is a jump. Bare values are in ``unit``
+    if that is given, else SI.
 
     >>> Curve(times=[0, "1 min"], values=[37, 45]).times
     (0.0, 60.0)
@@ -35,6 +35,7 @@ class Curve(Description):
     values: Annotated[tuple[Any, ...], BeforeValidator(lambda values: _listed(values))]
     unit: str | None = None
     file: None = Field(default=None, exclude=True)
+    column: None = Field(default=None, exclude=True)
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**(fields if fields.get("file") is None else _from_file(TIME, **fields)))
@@ -61,8 +62,7 @@ class Curve(Description):
         """Return the curve with plain numbers, in whichever of ``units`` fits them."""
         suffix = f" {self.unit}" if self.unit and self.unit != units[0] else ""
         written = [
-            f"{value}{suffix}" if suffix and not isinstance(value, str) else value
-            for value in self.values
+            f"{value}{suffix}" if suffix and _is_bare(value) else value for value in self.values
         ]
         measured = [measure(value, units) for value in written]
         # Zero is the same in every unit of a rate, so it may be written bare among the others.
@@ -73,37 +73,27 @@ class Curve(Description):
         return self.model_copy(update={"values": tuple(numbers), "unit": found.pop()})
 
 
+def _is_bare(value: Any) -> bool:
+    numeral = read_numeral(value) if isinstance(value, str) else None
+    return not (numeral and numeral.unit)
+
+
 def _listed(values: Any) -> Any:
     return values.tolist() if hasattr(values, "tolist") else values
 
 
 def _from_file(
-    axes: tuple[str, ...], /, file: Any, unit: str | None = None, **others: Any
+    axes: tuple[str, ...], /, file: Any, unit: Any = None, column: Any = None, **others: Any
 ) -> dict[str, Any]:
     if others or not (isinstance(file, str) or hasattr(file, "__fspath__")):
-        raise InputError("give the name of a file, and no other key but unit.", "file")
-    try:
-        points, values = read_columns(resolve(file), 2)
-    except InputError as error:
-        raise error.under("file") from None
-    if unit and values.unit and unit != values.unit:
-        raise InputError(f"the header of {file} says {values.unit!r}. Remove one of them.", "unit")
-    heading = points.heading.lower()
-    if re.search(r"temp|°|deg|[(\[][ckf][)\]]", heading):
-        axes = TEMPERATURE
-    elif "time" in heading or points.unit:
-        axes = TIME
-    elif len(axes) > 1:
-        raise InputError(
-            f"the first column of {file} could be times or temperatures. "
-            'Head it "time (s)" or "temperature (°C)".',
-            "file",
-        )
-    return {
-        axes[0]: [f"{point} {points.unit}" for point in points.numbers],
-        "values": values.numbers,
-        "unit": unit or values.unit or None,
-    }
+        raise InputError("give the name of a file, and no other key but unit and column.", "file")
+    from femheat.model.curve_files import read_curve
+
+    with inside("file"):
+        axis, points, values, own = read_curve(resolve(file), axes, column)
+    if unit and own and unit != own:
+        raise InputError(f"the header of {file} says {own!r}. Remove one of them.", "unit")
+    return {axis: points, "values": values, "unit": unit or own or None}
 
 
 def varying(

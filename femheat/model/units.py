@@ -2,35 +2,32 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from numbers import Real
-from typing import Any
 
-from femheat.errors import InputError
+from femheat.errors import InputError, shown
+from femheat.model.numerals import plain, read_numeral
+from femheat.model.unit_names import EVERYDAY, Unit, named
 
 ABSOLUTE_ZERO = -273.15  #: °C
 CELSIUS = "degC"
 #: Mass of blood per mass of tissue and second. Its dimension alone would pass for 1/s.
 MASS_PER_MASS = "kg/kg/s"
 
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
-# Unit names, small integer powers and products: no arithmetic reaches pint's evaluator.
-_FACTOR = r"\(*(?:\d{1,4}\*?)?(?:[^\W\d]++|1)\)*(?:\^-?\d\)*)?"
-_UNIT = re.compile(rf"{_FACTOR}(?:[*/]{_FACTOR})*")
-_EVERYDAY = (
-    "m = [length]; s = [time]; kg = [mass]; K = [temperature]; A = [current]; delta_degC = K; "
-    "cm = m / 100; mm = m / 1000; um = m / 1e6; ms = s / 1000; us = s / 1e6; min = 60 * s; "
-    "h = 3600 * s; g = kg / 1000; mL = cm**3; ml = mL; J = kg * m**2 / s**2; kJ = 1000 * J; "
-    "W = J / s; mW = W / 1000; kW = 1000 * W; V = W / A; S = A / V; Hz = 1 / s; "
-    "MHz = 1e6 * Hz; GHz = 1e9 * Hz; percent = 0.01"
+_NAME = r"[^\W\d]+"
+_TOKEN = re.compile(rf"\^[-+]?\d(?!\d)|(?:[1-9]\d{{0,3}}\*?)?{_NAME}|.")
+_DEGREES = re.compile(
+    r"(?:°|(?<![^\W\d])(?:deg(?:rees?)?\.?|o(?=[CF]))) ?"
+    r"(c(?:elsius)?|f(?:ahrenheit)?|k)(?![^\W\d])",
+    re.IGNORECASE,
 )
 _TEMPERATURE_SCALES = {
-    **dict.fromkeys(["c", "degc", "celsius"], (1.0, 0.0)),
-    **dict.fromkeys(["k", "degk", "kelvin"], (1.0, ABSOLUTE_ZERO)),
-    **dict.fromkeys(["f", "degf", "fahrenheit"], (5 / 9, -160 / 9)),
+    **dict.fromkeys(["c", "delta_degc", "celsius"], (1.0, 0.0)),
+    **dict.fromkeys(["k", "kelvin"], (1.0, ABSOLUTE_ZERO)),
+    **dict.fromkeys(["f", "delta_degf", "fahrenheit"], (5 / 9, -160 / 9)),
 }
+_LOOSE_NAMES = {"C": "K", "celsius": "K", "F": "delta_degF", "k": "K", "w": "W"}
 
 
 def to_si(value: object, unit: str) -> float:
@@ -45,85 +42,137 @@ def to_si(value: object, unit: str) -> float:
 def measure(value: object, units: Sequence[str]) -> tuple[float, str]:
     """Return ``value`` in whichever of ``units`` has its dimension; a bare number is the first."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number, written = float(value), ""
-    elif isinstance(value, str) and (match := _NUMBER.fullmatch(_plain(value))):
-        number, written = float(match[1]), match[2]
+        number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
+        written = ""
+    elif isinstance(value, str) and (numeral := read_numeral(value)):
+        if numeral.doubtful and numeral.mark == ",":
+            raise InputError(
+                f"{shown(value)} could mean {numeral.value:g} or {1000 * numeral.value:g}. Write "
+                "a decimal point, and nothing between thousands."
+            )
+        number, written = numeral.value, numeral.unit
     else:
         raise InputError(
-            f"{value!r} is not a quantity. Give a number, or a number and a unit in quotes, "
-            f'such as "2.5 {units[0]}".'
+            f"{shown(value)} is not a quantity. Give a number, or a number and a unit in quotes, "
+            f'such as "2.5 {units[0].removeprefix("delta_")}".'
         )
+    unit = units[0]
+    if written:
+        scale, offset, unit = conversion(written, tuple(units))
+        number = rounded(number * scale + offset)
     if not math.isfinite(number):
-        raise InputError(f"{value!r} is not a finite number. Give the real value.")
-    if not written:
-        return number, units[0]
-    scale, offset, unit = conversion(written, tuple(units))
-    # Fifteen digits, so that "28 mm" and 0.028 are the same number.
-    return measure(float(f"{number * scale + offset:.15g}"), units)[0], unit
+        raise InputError(f"{shown(value)} is not a finite number. Give the real value.")
+    return number, unit
 
 
-@cache
+def rounded(number: float) -> float:
+    """Keep fifteen digits, so that "28 mm" and 0.028 are the same number."""
+    return float(f"{number:.15g}")
+
+
+@lru_cache(maxsize=1000)
 def conversion(written: str, units: tuple[str, ...]) -> tuple[float, float, str]:
     """Return the scale and offset from the unit ``written`` to one of ``units``, and that unit."""
-    text = _plain(written).replace("°", "deg").strip()
     if units == (CELSIUS,):
-        scale = _TEMPERATURE_SCALES.get(text.replace(" ", "").lower())
-        if scale is None:
-            raise InputError(f"{written!r} is not a unit of temperature. Use °C, K or °F.")
+        if not (scale := temperature_scale(written)):
+            raise InputError(f"{shown(written)} is not a unit of temperature. Use °C, K or °F.")
         return *scale, CELSIUS
-    quantity, has_mass = _parse(text, written)
-    for unit in units:
-        wrong_basis = MASS_PER_MASS in units and unit == "1/s" and has_mass
-        if not wrong_basis and quantity.is_compatible_with(unit):
-            return float(quantity.to(unit).magnitude), 0.0, unit
-    expected = " or ".join(unit or "a pure number" for unit in units)
-    advice = " Put a divisor of several units in brackets." if "/" in text else ""
-    raise InputError(
-        f"the unit {written!r} has the wrong dimension. Use one like {expected}.{advice}"
-    )
+    if units == ("s",) and (seconds := seconds_in(written)):
+        return seconds, 0.0, "s"
+    understood = False
+    for lookup in (EVERYDAY.__getitem__, named):
+        for found, has_mass in _readings(written, lookup):
+            understood = True
+            for unit in units:
+                wanted = _evaluate(_tokens(unit or "1"), named)
+                wrong_basis = MASS_PER_MASS in units and unit == "1/s" and has_mass
+                if found.powers == wanted.powers and not wrong_basis:
+                    return rounded(found.size / wanted.size), 0.0, unit
+    expected = " or ".join(unit.replace("delta_degC", "K") or "a pure number" for unit in units)
+    cause = "has the wrong dimension" if understood else "is not understood"
+    raise InputError(f"the unit {shown(written)} {cause}. Use one like {expected}.")
 
 
-def _plain(text: str) -> str:
-    """Fold superscripts, typographic signs and the several spellings of ° and µ."""
-    text = re.sub(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: "^" + power[0], text.replace("º", "°"))
-    text = unicodedata.normalize("NFKC", text)
-    return text.translate(str.maketrans({"−": "-", "·": "*", "⋅": "*", "μ": "u"}))
+def temperature_scale(written: str) -> tuple[float, float] | None:
+    """Return the scale and offset to °C, if ``written`` is a unit of temperature."""
+    return _TEMPERATURE_SCALES.get("".join(_tokens(written)).lower())
 
 
-def _parse(text: str, written: str) -> tuple[Any, bool]:
-    """Return the pint quantity for a unit, and whether a mass is among its factors."""
-    text = re.sub(r"\s*([*/^])\s*", r"\1", text.replace("**", "^"))
-    text = re.sub(r"(?<=[^\W\d])(-?\d)(?!\d)", r"^\1", text)  # W/m2
-    text = re.sub(r"(?<![\^\d-])(\d+)\s+(?=[^\W\d])", r"\1", text)  # 100 g
-    text = re.sub(r"\s+", "*", re.sub(r"(?<=\()\s+|\s+(?=\))", "", text))
-    text = text.replace("%", "percent")
-    text = "1" + text if text.startswith("/") else text
-    text = re.sub(r"(?<![a-z_])deg([CF])", r"delta_deg\1", text)
-    refusal = InputError(
-        f"the unit {written!r} is not understood. Write a decimal point, not a comma, "
-        'and units such as "mm", "W/m^2/K" or "mL/min/100g".'
-    )
-    # A leading number would turn "1 500 mm" into 1 × 500 mm.
-    if len(text) > 80 or re.match(r"(?!1/)\d", text) or not _UNIT.fullmatch(text):
-        raise refusal
-    # In "mL/min/100g" and "mL 100g^-1" alike, the 100 belongs to the gram.
-    text = re.sub(r"(?<![\^\d-])(\d\d+\*?[^\W\d]+)\^-(\d)", r"(\1^\2)^-1", text)
-    text = re.sub(r"(?<![\^\d-])(\d+)\*?([^\W\d]+(?:\^-?\d)?)", r"(\1*\2)", text)
-    names = re.findall(r"[^\W\d]+", text)
-    try:
-        registry = _registry(full=not all(name in _registry(full=False) for name in names))
-        quantity = registry.Quantity(1.0) * registry.parse_expression(text)
-        return quantity, any(registry.Quantity(1, name).check("[mass]") for name in names)
-    except Exception as error:  # pint raises many unrelated types for a bad expression
-        raise refusal from error
+def seconds_in(written: str) -> float | None:
+    """Return the seconds in ``written``, if it is an everyday unit of time in any letter case."""
+    unit = EVERYDAY.get("".join(_tokens(written.rstrip("."))).lower())
+    return unit.size if unit and unit.powers == EVERYDAY["s"].powers else None
 
 
-@cache
-def _registry(full: bool) -> Any:
-    """Return pint's whole registry, which takes 0.3 s to load, or one of the everyday units."""
-    import pint
+def everyday(written: str) -> Unit | None:
+    """Return the unit ``written``, if it is made of everyday names."""
+    return next(_readings(written, EVERYDAY.__getitem__), (None,))[0]
 
-    registry = pint.UnitRegistry() if full else pint.UnitRegistry(None)
-    for definition in [*([] if full else _EVERYDAY.split("; ")), "clo = 0.155 * m**2 * K / W"]:
-        registry.define(definition)
-    return registry
+
+def _tokens(written: str) -> list[str]:
+    """Split a unit into names, powers, brackets and signs; "100 g" stays one name."""
+    if len(written) > 80:
+        return []
+    text = re.sub("[·⋅∙•×]", "*", plain(written)).replace("μ", "u").replace("%", " percent")
+    text = _DEGREES.sub(lambda degree: f" delta_deg{degree[1][0].upper()}", text)
+    text = text.replace("delta_degK", "K").replace("**", "^").replace("∕", "/")
+    text = re.sub(r"\bper\b", "/", " ".join(text.split()))
+    text = re.sub(r" ?([*/^]) ?", r"\1", re.sub(r"(?<=\() | (?=\))", "", text)).strip()
+    text = re.sub(r"\^[({](-?\d)[)}]", r"^\1", text)
+    text = re.sub(r"(?<=[^\W\d]|\))(-?\d)(?!\d)", r"^\1", text)  # W/m2
+    text = re.sub(r"(?<![\^\d-])(\d+) (?=[^\W\d])", r"\1", text)  # 100 g
+    text = re.sub(r" |(?<=\w)[.-](?=[^\W\d])|(?<=\^\d)(?=[^\W\d])", "*", text)  # W/m.K, W/m2K
+    return _TOKEN.findall("1" + text if text.startswith("/") else text)
+
+
+def _readings(written: str, lookup: Callable[[str], Unit]) -> Iterator[tuple[Unit, bool]]:
+    """Yield what ``written`` can mean, and whether a mass is among its factors.
+
+    The second reading is that of "W/m K" and "J/kgK": all that follows the stroke divides. The
+    two differ in dimension, so the quantity decides between them.
+    """
+    strict = _tokens(written)
+    # A leading number would turn "1 50 mm" into 1 × 50 mm.
+    if not strict or (strict[0][0].isdigit() and strict[:2] != ["1", "/"]):
+        return
+    loose: list[str] = []
+    for token in strict:
+        divides = "/" in loose
+        if divides and (glued := re.fullmatch("(c?m|k?g)[KC]", token)):
+            loose += [glued[1], "/", "K"]
+        elif divides and token == "*" and "(" not in strict:
+            loose.append("/")
+        else:
+            loose.append(_LOOSE_NAMES.get(token, token))
+    for tokens in (strict, loose):
+        try:
+            unit = _evaluate(list(tokens), lookup)
+            factors = [lookup(name) for name in re.findall(_NAME, " ".join(tokens))]
+        except (LookupError, ArithmeticError):
+            continue
+        if 0 < unit.size < math.inf:
+            yield unit, any(each.powers == EVERYDAY["kg"].powers for each in factors)
+
+
+def _evaluate(tokens: list[str], lookup: Callable[[str], Unit], closer: str = "") -> Unit:
+    """Consume a product up to ``closer``. Raise LookupError if it is malformed."""
+    product, sign = Unit(1.0), 1
+    while True:
+        token, count = tokens.pop(0), 1
+        if token == "(":
+            factor = _evaluate(tokens, lookup, ")")
+        elif token == "1":
+            factor = Unit(1.0)
+        elif match := re.fullmatch(rf"(\d*)\*?({_NAME})", token):
+            factor, count = lookup(match[2]), int(match[1] or 1)
+        else:
+            raise KeyError(token)
+        power = int(tokens.pop(0)[1:]) if tokens and re.match(r"\^.", tokens[0]) else 1
+        # In "mL/100g" and "mL 100g^-1" the hundred divides; in "100cm^3" it is not cubed.
+        product = product.times(factor, sign * power).times(
+            Unit(count), -sign if power < 0 else sign
+        )
+        following = tokens.pop(0) if tokens else ""
+        if following == closer:
+            return product
+        sign = {"*": 1, "/": -1}[following]

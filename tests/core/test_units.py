@@ -84,7 +84,7 @@ def test_a_degree_within_a_unit_is_a_difference():
 
 
 @pytest.mark.parametrize(
-    "written", ["1,5 mm", "1 500 mm", "2*3 mm", "5 s", "mm", "", True, "1e999"]
+    "written", ["1,500 mm", "1 50 mm", "2*3 mm", "5 s", "mm", "", True, "1e999"]
 )
 def test_a_doubtful_length_is_refused(written):
     with pytest.raises(fh.InputError, match="radius"):

@@ -1,0 +1,74 @@
+"""Tell a column's name from its unit."""
+
+import re
+from typing import NamedTuple
+
+from femheat.model.text import folded
+from femheat.model.unit_names import EVERYDAY
+from femheat.model.units import everyday, seconds_in, temperature_scale
+
+_BRACKETS = str.maketrans("（）［］【】", "()[][]")
+_TIME = re.compile(
+    r"(elapsed|clock|relative|rel\.?|date)?[ _/&-]*(time ?(stamp)?s?)?[ _]?"
+    r"(elapsed|of day|(since|from|after)[ _][a-z]+)?|t|duration|date and time|zeit|uhrzeit|datum|tiempo"
+)
+# As the last word of a heading, these are a subscript more often than a unit: T_s, q_m, T_min.
+_SUBSCRIPTS = {EVERYDAY[name].powers for name in ("m", "L", "kg", "s", "S")}
+
+
+class Heading(NamedTuple):
+    """The ``text`` above a column, split into a ``name`` and a ``unit``, which may be empty."""
+
+    text: str
+    name: str
+    unit: str
+
+    @property
+    def is_time(self) -> bool:
+        """Whether the name or the unit is that of time."""
+        if self.unit and temperature_scale(self.unit):
+            return False
+        named = self.name not in ("", "T") and _TIME.fullmatch(folded(self.name))
+        return bool(named or seconds_in(self.unit))
+
+    @property
+    def is_temperature(self) -> bool:
+        """Whether the unit, or else the name, is that of temperature."""
+        if self.unit:
+            return temperature_scale(self.unit) is not None
+        return self.name == "T" or "temp" in self.name.lower()
+
+
+def read_heading(text: str) -> Heading:
+    """Split a heading, whose unit is in brackets or is its last word.
+
+    >>> [read_heading(text)[1:] for text in ["T1 (deep) [°F]", "time_min", "q / W/m²", "T_s"]]
+    [('T1 (deep)', '°F'), ('time', 'min'), ('q', 'W/m²'), ('T_s', '')]
+    """
+    text = text.strip()
+    short = text[:200].translate(_BRACKETS)
+    depth = 0
+    for place in reversed(range(len(short) if short.endswith((")", "]")) else 0)):
+        depth += (short[place] in ")]") - (short[place] in "([")
+        if depth == 0:
+            if not short[:place].endswith("/"):  # as in W/(m K)
+                return Heading(text, short[:place].strip(), short[place + 1 : -1].strip())
+            break
+    for gap in re.finditer(r"^|[ _]in[ _]|[ _,/]+|(?=[°℃℉])", short):
+        name, unit = short[: gap.start()], short[gap.end() :]
+        if _is_unit(name, unit):
+            return Heading(text, name, unit)
+    return Heading(text, text, "")
+
+
+def _is_unit(name: str, unit: str) -> bool:
+    if not name and len(unit) == 1 and unit not in "s℃℉":
+        return False  # k, h, c and K are quantities too
+    if temperature_scale(unit):
+        return True
+    if seconds_in(unit):
+        return bool(_TIME.fullmatch(folded(name))) and name != "T"
+    if name.lower() in ("x", "y", "z"):
+        return everyday(unit) is not None
+    found = None if unit.startswith("/") else everyday(unit)
+    return found is not None and found.powers not in _SUBSCRIPTS

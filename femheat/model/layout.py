@@ -1,0 +1,177 @@
+"""Find the separator, the header and the rows of a table, however it was saved."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+from femheat.errors import InputError, shown
+from femheat.model.headings import read_heading
+from femheat.model.numerals import read_numeral
+from femheat.model.text import read_text
+from femheat.model.units import everyday, seconds_in, temperature_scale
+
+MOST_MEGABYTES, MOST_ROWS, MOST_COLUMNS = 100, 2_000_000, 10_000
+#: What loggers and spreadsheets put where they have no reading.
+GAP = re.compile(r"|-+|[-+]?nan|n/?a|null|none|#[\w/]+[!?]?", re.IGNORECASE)
+CLOCK = re.compile(
+    r".{0,30}\d:\d\d.{0,25}|\d{1,4}([-/.])\d\d?\1\d{2,4}|\d\d?[- ]\w{3,9}[- ]\d{2,4}"
+)
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?,;\t])|%|```)")
+_SEPARATORS = "\t;,| "
+
+
+class Row(NamedTuple):
+    """The ``cells`` of the file's ``line``, which counts from one."""
+
+    line: int
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    """The ``headings``, empty if the file has none, and ``rows`` that are at least as wide."""
+
+    separator: str
+    headings: Row
+    rows: list[Row]
+
+
+def read_layout(path: Path) -> Layout:
+    """Return a file's table, without the title, comments and empty rows around it."""
+    text = read_text(path, MOST_MEGABYTES)
+    if text.count("\n") > MOST_ROWS:
+        raise InputError(f"{path} is over the limit of {MOST_ROWS:,} rows. Keep fewer of them.")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    comments = [each for each in lines if _COMMENT.match(each[1])]
+    lines = [each for each in lines if not _COMMENT.match(each[1])] if comments else lines
+    sample = [(number, line[:2000]) for number, line in lines[:: -1 - len(lines) // 50]]
+    separator = max(_SEPARATORS, key=lambda each: sum(map(_share, _split(path, sample, each))))
+    rows = list(_split(path, lines, separator))
+    start, width = _first_of_data(path, rows)
+    above = rows[:start] or [
+        # numpy and COMSOL write the header as a comment.
+        row
+        for line, comment in [each for each in comments if each[0] < rows[0].line][-1:]
+        for row in _split(path, [(line, comment.lstrip("#% \t"))], separator)
+        if _names_an_axis(row)
+    ]
+    headings = _headings(path, above, width, separator)
+    width = max(width, len(headings.cells))
+    least = _width(headings) or width
+    for row in rows[start:]:
+        if len(row.cells) < least or any(row.cells[_width(headings) or width :]):
+            raise InputError(
+                f"{path}, line {row.line}: {shown(separator.join(row.cells))} has "
+                f"{_width(row)} cells where {least} are expected. Give every row one cell for "
+                "each column; with decimal commas, separate the cells by semicolons."
+            )
+    return Layout(
+        separator, Row(headings.line, (headings.cells + [""] * least)[:least]), rows[start:]
+    )
+
+
+def _split(path: Path, lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:
+    for number, line in lines:
+        if line.count(separator) > MOST_COLUMNS:
+            raise InputError(f"{path} is over the limit of {MOST_COLUMNS:,} columns. Keep fewer.")
+        if '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"{path}, line {number}: {error}. Save it as CSV.") from None
+        elif separator == " ":
+            cells = re.sub(r"(?<=\S) (?=[(\[])", "", line).split()
+        else:
+            cells = line.split(separator)
+        if any(cells := [cell.strip() for cell in cells]):
+            yield Row(number, cells)
+
+
+def _width(row: Row) -> int:
+    return max((place for place, cell in enumerate(row.cells, 1) if cell), default=0)
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, with or without a unit, or a time of day or a date."""
+    if cell.lower() in ("inf", "infinity", "steady"):
+        return True
+    if CLOCK.fullmatch(cell):
+        return not re.search(r"[;\t|]|,.*,|^\D{10}", cell)
+    numeral = read_numeral(cell)
+    return numeral is not None and (not numeral.unit or _is_unit(numeral.unit))
+
+
+def _is_unit(text: str) -> bool:
+    return bool(temperature_scale(text) or seconds_in(text) or everyday(text))
+
+
+def _share(row: Row) -> float:
+    """Return how much of a row is values. The right separator gives the most."""
+    filled = [cell for cell in row.cells[:20] if cell]
+    return sum(map(is_value, filled)) / len(filled) if len(filled) > 1 else 0
+
+
+def _first_of_data(path: Path, rows: list[Row]) -> tuple[int, int]:
+    """Return the index of the first row that is like those further down, and their width."""
+    sample = [row for row in rows[:: -1 - len(rows) // 50] if any(map(is_value, row.cells[:20]))]
+    sample = sample[: (len(sample) + 1) // 2]
+    columns = zip_longest(*(row.cells[:20] for row in sample), fillvalue="")
+    numeric = [
+        place for place, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) >= len(cells)
+    ]
+    for index, row in enumerate(rows[:1000]):
+        cells = [row.cells[place] for place in numeric if place < len(row.cells)]
+        known = [cell for cell in cells if not GAP.fullmatch(cell)]
+        if len(row.cells) > 1 and known and all(map(is_value, known)) and not _names_an_axis(row):
+            # A row of details such as "Interval,10" ends before the header does.
+            later = rows[index + 1 : index + 30]
+            if not any(_names_an_axis(each) for each in later) or _share(row) == 1:
+                return index, max(map(_width, [row, *sample]))
+    raise InputError(
+        f"{path} holds no table of numbers. Give a header and a row for each point, with commas, "
+        "semicolons or tabs between the columns."
+    )
+
+
+def _names_an_axis(row: Row) -> bool:
+    """Whether a row of several cells has a heading of time, temperature or position."""
+    headings = [read_heading(cell) for cell in row.cells[:20] if not is_value(cell)]
+    return _width(row) > 1 and any(
+        each.is_time or each.name.lower() in ("x", "temperature") for each in headings
+    )
+
+
+def _headings(path: Path, above: list[Row], width: int, separator: str) -> Row:
+    """Return the header among the rows ``above`` the data, joined to a row of units below it."""
+    if not above or (_width(above[-1]) < 2 and not any(map(_names_an_axis, above))):
+        return Row(0, [])
+    *earlier, last = above
+    cells = last.cells
+    units = [cell[1:-1] if re.fullmatch(r"\(.*\)|\[.*\]", cell) else cell for cell in cells]
+    if earlier and _width(earlier[-1]) >= max(_width(last), 2):
+        pairs = list(zip_longest(earlier[-1].cells, units, fillvalue=""))
+        known = [_is_unit(unit) or bool(re.fullmatch("[hms:]{5,}", unit)) for unit in units if unit]
+        if 2 * sum(known) >= len(known) and not any(
+            read_heading(x).name for x in units if "(" in x
+        ):
+            joined = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
+            return Row(earlier[-1].line, joined)
+    if earlier:
+        # A heading may stand one row higher, beside the names of groups of columns.
+        higher = earlier[-1].cells + [""] * len(cells)
+        cells = [
+            cell or (name if read_heading(name).is_time else "")
+            for cell, name in zip(cells, higher, strict=False)
+        ]
+    header = Row(last.line, cells)
+    if not _names_an_axis(header):
+        numbers = any((numeral := read_numeral(cell)) and not numeral.unit for cell in cells)
+        named = earlier and _names_an_axis(earlier[-1]) and _width(earlier[-1]) == width
+        if numbers or (named and not any(map(is_value, earlier[-1].cells))):
+            raise InputError(
+                f"{path}, line {last.line}: {shown(separator.join(last.cells))} is neither a "
+                "header nor a row of numbers. Correct it, or remove the row."
+            )
+    return header
