@@ -39,19 +39,21 @@ class SolveError(RuntimeError):
     """The input was accepted, but no trustworthy result could be computed."""
 
 
-def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
+def unknown_name(what: str, name: str, known: Iterable[str], meant: str = "") -> str:
     """Return a sentence that refuses ``name``, with the nearest known one and the choices.
+
+    ``meant`` is suggested in place of the nearest, if it is given.
 
     >>> unknown_name("face", "tpo", ["top", "bottom"])
     "there is no face 'tpo'. Did you mean 'top'? Choose from: top, bottom."
     """
     names = list(known)
     by_lower_case = {each.lower(): each for each in names}
-    nearest = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
+    nearest = get_close_matches((meant or name[:100]).lower(), by_lower_case, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     choices = f" Choose from: {listed}." if names else " None is defined."
-    return f"there is no {what} {name!r}.{hint}{choices}"
+    return f"there is no {what} {shown(name)}.{hint}{choices}"
 
 
 def shown(value: object) -> str:
@@ -60,5 +62,8 @@ def shown(value: object) -> str:
     >>> shown("5 mm"), len(shown("x" * 1000))
     ("'5 mm'", 80)
     """
-    text = repr(value)
+    try:
+        text = repr(value)
+    except ValueError:  # Python will not print an integer of thousands of digits
+        text = "the value"
     return text if len(text) <= 80 else text[:77] + "..."

@@ -14,6 +14,7 @@ from femheat.geometry.mesher import session
 from femheat.geometry.naming import refuse_taken
 from femheat.geometry.needs import Needs
 from femheat.geometry.solids import Entity
+from femheat.model.text import composed
 
 
 def mesh_script(geometry: File, needs: Needs) -> Meshed:
@@ -55,7 +56,8 @@ def _take_groups(gmsh: Any, dimension: int) -> Groups:
         for group in model.getPhysicalGroups(own):
             members = [(own, abs(int(tag))) for tag in model.getEntitiesForPhysicalGroup(*group)]
             if members:
-                table.setdefault(model.getPhysicalName(*group) or str(group[1]), []).extend(members)
+                name = composed(model.getPhysicalName(*group)) or str(group[1])
+                table.setdefault(name, []).extend(members)
     # gmsh would keep the name of a removed group for the next one of its number.
     for name in {model.getPhysicalName(*group) for group in model.getPhysicalGroups()}:
         model.removePhysicalName(name)

@@ -6,11 +6,10 @@ import numpy as np
 
 from femheat.errors import InputError, unknown_name
 from femheat.model.clocks import is_clock, read_times
+from femheat.model.limits import MOST_POINTS
 from femheat.model.tables import Column, read_columns
 from femheat.model.text import folded
 from femheat.model.units import CELSIUS, to_si
-
-MOST_POINTS = 200_000
 
 
 def read_curve(

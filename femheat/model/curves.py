@@ -8,15 +8,31 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, mo
 
 from femheat.arrays import Floats
 from femheat.errors import InputError, inside
+from femheat.model.limits import MOST_POINTS
 from femheat.model.maps import Map
 from femheat.model.numerals import read_numeral
-from femheat.model.schema import Bound, Celsius, Description, any_sign, bounded, quantity, resolve
+from femheat.model.schema import (
+    Bound,
+    Celsius,
+    Description,
+    any_sign,
+    bounded,
+    quantity,
+    resolve,
+    takes,
+)
 from femheat.model.units import measure
 
 #: A coefficient as a function of position ``x``, of shape (coordinates, ...), in metres.
 Profile = Callable[[Floats], Floats]
 #: What a curve may be drawn against.
 TIME, TEMPERATURE = ("times",), ("temperatures",)
+_POINTS = Field(min_length=1, max_length=MOST_POINTS)
+
+
+@takes("quantities")
+def _listed(values: Any) -> Any:
+    return values.tolist() if hasattr(values, "tolist") else values
 
 
 class Curve(Description):
@@ -30,9 +46,9 @@ class Curve(Description):
     (0.0, 60.0)
     """
 
-    times: Annotated[tuple[Annotated[float, quantity("s")], ...], Field(min_length=1)] | None = None
-    temperatures: Annotated[tuple[Celsius, ...], Field(min_length=1)] | None = None
-    values: Annotated[tuple[Any, ...], BeforeValidator(lambda values: _listed(values))]
+    times: Annotated[tuple[Annotated[float, quantity("s")], ...], _POINTS] | None = None
+    temperatures: Annotated[tuple[Celsius, ...], _POINTS] | None = None
+    values: Annotated[tuple[Any, ...], BeforeValidator(_listed)]
     unit: str | None = None
     file: None = Field(default=None, exclude=True)
     column: None = Field(default=None, exclude=True)
@@ -78,10 +94,6 @@ def _is_bare(value: Any) -> bool:
     return not (numeral and numeral.unit)
 
 
-def _listed(values: Any) -> Any:
-    return values.tolist() if hasattr(values, "tolist") else values
-
-
 def _from_file(
     axes: tuple[str, ...], /, file: Any, unit: Any = None, column: Any = None, **others: Any
 ) -> dict[str, Any]:
@@ -104,6 +116,7 @@ def varying(
     With several ``units``, a quantity keeps its text, since its dimension is part of its meaning.
     """
 
+    @takes("varying", *units, bound=bound, axes=axes, maps=profile and "temperatures" in axes)
     def validate(value: Any) -> Any:
         if isinstance(value, Map) or (isinstance(value, Mapping) and "map" in value):
             if not (profile and "temperatures" in axes):

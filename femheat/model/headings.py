@@ -10,7 +10,8 @@ from femheat.model.units import everyday, seconds_in, temperature_scale
 _BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _TIME = re.compile(
     r"(elapsed|clock|relative|rel\.?|date)?[ _/&-]*(time ?(stamp)?s?)?[ _]?"
-    r"(elapsed|of day|(since|from|after)[ _][a-z]+)?|t|duration|date and time|zeit|uhrzeit|datum|tiempo"
+    r"(elapsed|of day|(since|from|after)[ _][a-z]+)?|"
+    r"t|duration|date and time|zeit|uhrzeit|datum|tiempo"
 )
 # As the last word of a heading, these are a subscript more often than a unit: T_s, q_m, T_min.
 _SUBSCRIPTS = {EVERYDAY[name].powers for name in ("m", "L", "kg", "s", "S")}

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from femheat.errors import InputError, shown
 from femheat.model.headings import read_heading
+from femheat.model.limits import MOST_COLUMNS, MOST_ROWS, TABLE_MEGABYTES
 from femheat.model.numerals import read_numeral
 from femheat.model.text import read_text
 from femheat.model.units import everyday, seconds_in, temperature_scale
 
-MOST_MEGABYTES, MOST_ROWS, MOST_COLUMNS = 100, 2_000_000, 10_000
 #: What loggers and spreadsheets put where they have no reading.
 GAP = re.compile(r"|-+|[-+]?nan|n/?a|null|none|#[\w/]+[!?]?", re.IGNORECASE)
 CLOCK = re.compile(
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
 
 def read_layout(path: Path) -> Layout:
     """Return a file's table, without the title, comments and empty rows around it."""
-    text = read_text(path, MOST_MEGABYTES)
+    text = read_text(path, TABLE_MEGABYTES)
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"{path} is over the limit of {MOST_ROWS:,} rows. Keep fewer of them.")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from femheat.model.schema import Description, UserPath
+from femheat.model.schema import Description, UserPath, quantity
 from femheat.model.units import conversion
 
 
@@ -28,7 +28,7 @@ class Map(Description):
     array: str | None = None
     unit: str | None = None
     length_unit: LengthUnitName | None = None
-    outside: float | None = None
+    outside: Annotated[float, quantity("")] | None = None
 
     def scale(self, units: Sequence[str]) -> tuple[float, str]:
         """Return the factor from the map's values to one of ``units``, and that unit."""

@@ -15,7 +15,14 @@ from femheat.model.vessels import AnyVessel
 
 
 class Physics(Description):
-    """The named terms, and the points [m] at which temperatures are recorded."""
+    """The terms of the equation, and what is judged from its solution. Most tables go by name.
+
+    ``blood`` describes the arterial blood. ``tissues`` gives each region its material, and the one
+    named "default" serves the rest. ``zones`` multiply the perfusion within regions.
+    ``boundaries`` are conditions on faces. ``sources`` heat the volume. ``vessels`` carry blood
+    that is solved with the tissue. ``damage`` holds measures of injury. ``endurance`` holds limits
+    whose first passing is timed. ``probes`` are the points [m] whose temperatures are recorded.
+    """
 
     blood: Blood = Field(default_factory=Blood)
     tissues: dict[Name, Tissue]

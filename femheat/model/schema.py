@@ -1,11 +1,12 @@
 """The base of everything that a user describes, and the types of its fields."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -18,9 +19,12 @@ from pydantic import (
     model_validator,
 )
 
-from femheat.errors import InputError, unknown_name
+from femheat.errors import InputError, shown
+from femheat.model.paths import find_path
+from femheat.model.refusals import DOTTED, explained, unknown_key
 from femheat.model.units import ABSOLUTE_ZERO, CELSIUS, to_si
 
+_Check = TypeVar("_Check", bound=Callable[..., Any])
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 
 
@@ -36,7 +40,20 @@ def paths_relative_to(folder: Path) -> Iterator[None]:
 
 def resolve(path: str | Path) -> Path:
     """Return a path of the user's as an absolute one."""
-    return (_folder.get() / Path(path).expanduser()).resolve()
+    return find_path(_folder.get(), os.fspath(path))
+
+
+def takes(form: str, *units: str, **details: Any) -> Callable[[_Check], _Check]:
+    """Note on a validator the ``form`` of what it takes, for the JSON schema and the report.
+
+    A bare number is in the first of ``units``.
+    """
+
+    def note(check: _Check) -> _Check:
+        vars(check).update(form=form, units=units, **details)
+        return check
+
+    return note
 
 
 class Description(BaseModel):
@@ -48,15 +65,15 @@ class Description(BaseModel):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise _explain(error.errors()[0], fields) from None
+            raise explained(error.errors()[0], fields) from None
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            for key in data:
+            for key, value in data.items():
                 if key not in cls.model_fields:
-                    raise InputError(unknown_name("key", str(key), cls.model_fields), str(key))
+                    raise unknown_key(str(key), value, cls.model_fields)
         return data
 
     def _exactly_one(self, *keys: str) -> None:
@@ -64,38 +81,6 @@ class Description(BaseModel):
         if len(given) != 1:
             found = f"{' and '.join(given)} are given together" if given else "a key is missing"
             raise InputError(f"{found}. Give exactly one of: {', '.join(keys)}.")
-
-
-def _explain(error: Mapping[str, Any], data: Any) -> InputError:
-    """Reword one of pydantic's errors with the dotted key, the cause and the remedy."""
-    path = []
-    for step in error["loc"]:
-        if isinstance(data, Mapping) and step not in data and step == data.get("kind"):
-            continue  # pydantic names the branch of a union; the user's file has no such level
-        path.append(str(step))
-        try:
-            data = data[step]
-        except (LookupError, TypeError):
-            data = None
-    key, context = ".".join(path), error.get("ctx", {})
-    if isinstance(context.get("error"), InputError):
-        return context["error"].under(key)
-    match error["type"]:
-        case "missing":
-            return InputError("this key is missing. Add it.", key)
-        case "union_tag_invalid":
-            kinds = context["expected_tags"].replace("'", "").split(", ")
-            return InputError(unknown_name("kind", context["tag"], kinds), f"{key}.kind")
-        case "union_tag_not_found":
-            return InputError('this key is missing. Add it, as kind = "...".', f"{key}.kind")
-        case "model_type" | "model_attributes_type" | "dict_type":
-            return InputError(f"{error['input']!r} is not a table. Give keys and values.", key)
-        case "tuple_type":
-            return InputError(f"{error['input']!r} is not a list. Put it in [ ].", key)
-        case "too_short":
-            return InputError(f"too few entries. Give at least {context['min_length']}.", key)
-    wanted = error["msg"].removeprefix("Input should be ")
-    return InputError(f"{error['input']!r} is not allowed. It should be {wanted}.", key)
 
 
 #: A check on a number: it returns what the number should be, or None if it is in order.
@@ -129,18 +114,25 @@ def fraction(number: float) -> str | None:
 def bounded(number: float, bound: Bound, written: object) -> float:
     """Return ``number`` if ``bound`` accepts it. ``written`` is how the user gave it."""
     if wanted := bound(number):
-        raise InputError(f"{written!r} is not physical. Give a value that is {wanted}.")
+        raise InputError(f"{shown(written)} is not physical. Give a value that is {wanted}.")
     return number
 
 
 def quantity(unit: str, bound: Bound = any_sign) -> BeforeValidator:
     """Return the validator of a field that holds a number of ``unit``."""
-    return BeforeValidator(lambda value: bounded(to_si(value, unit), bound, value))
+
+    @takes("quantity", unit, bound=bound)
+    def validate(value: Any) -> float:
+        return bounded(to_si(value, unit), bound, value)
+
+    return BeforeValidator(validate)
 
 
+@takes("point", "m")
 def _point(value: Any) -> tuple[float, ...]:
     if not isinstance(value, list | tuple | np.ndarray) or not 1 <= len(value) <= 3:
-        raise InputError(f"{value!r} is not a point. Give [x, y, z].")
+        hint = f" {DOTTED}" if isinstance(value, Mapping) and "x" not in value else ""
+        raise InputError(f"{shown(value)} is not a point. Give [x, y, z].{hint}")
     return tuple(to_si(each, "m") for each in value)
 
 
@@ -152,12 +144,15 @@ def _path(points: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...
     return points
 
 
+@takes("name")
 def _name(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
-        raise InputError(f"{value!r} is not a name. Give text in quotes.")
+    is_label = isinstance(value, int) and not isinstance(value, bool) and abs(value) < 2**63
+    if not (is_label or (isinstance(value, str) and value.strip())):
+        raise InputError(f"{shown(value)} is not a name. Give text in quotes.")
     return str(value)
 
 
+@takes("names")
 def _names(value: Any) -> tuple[str, ...]:
     names = tuple(map(_name, value if isinstance(value, list | tuple) else [value]))
     if not names:
@@ -170,7 +165,7 @@ Duration = Annotated[float, quantity("s", positive)]
 Instant = Annotated[float, quantity("s", not_negative)]
 Celsius = Annotated[float, quantity(CELSIUS, above_absolute_zero)]
 Difference = Annotated[float, quantity("delta_degC", positive)]
-Count = Annotated[int, Field(gt=0)]
+Count = Annotated[int, Field(gt=0, lt=2**63)]
 Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
 Path3D = Annotated[tuple[Point, ...], Field(min_length=2), AfterValidator(_path)]
 Name = Annotated[str, BeforeValidator(_name)]

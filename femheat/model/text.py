@@ -50,15 +50,27 @@ def decode(raw: bytes) -> str:
     >>> decode("37 °C, Côté".encode("cp1252")), decode("печень".encode("cp1251"))[0] == UNREADABLE
     ('37 °C, Côté', True)
     """
+    try:
+        return _unicode(raw)
+    except UnicodeDecodeError:
+        return re.sub("[\udc80-\udcff]+", _certain, raw.decode("utf-8-sig", "surrogateescape"))
+
+
+def decode_names(raw: bytes) -> str:
+    """Return a mesh file's text. Any code page is read as Latin-1, in which names stay distinct."""
+    try:
+        return _unicode(raw)
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def _unicode(raw: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
-    if len(raw) >= 4 and raw[0:4:2].count(0) + raw[1:4:2].count(0) == 2:
+    if len(raw) >= 4 and (raw[0] == raw[2] == 0) != (raw[1] == raw[3] == 0):
         return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return re.sub("[\udc80-\udcff]+", _certain, raw.decode("utf-8-sig", "surrogateescape"))
+    return raw.decode("utf-8-sig")
 
 
 def _certain(run: re.Match[str]) -> str:

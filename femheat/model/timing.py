@@ -2,14 +2,15 @@
 
 import math
 import os
-import re
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from femheat.arrays import Floats
 from femheat.errors import InputError
+from femheat.model.limits import MOST_STORED
+from femheat.model.numerals import read_numeral
 from femheat.model.schema import (
     Description,
     Difference,
@@ -18,19 +19,21 @@ from femheat.model.schema import (
     above_absolute_zero,
     bounded,
     resolve,
+    takes,
 )
 from femheat.model.units import CELSIUS, to_si
 
-MOST_STORED = 100_000
 
-
+@takes("initial", CELSIUS)
 def _initial(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return resolve(os.fspath(value))
     if isinstance(value, str):
         if value.strip().lower() == "steady":
             return "steady"
-        if resolve(value).is_dir() or not re.match(r"\s*[-+]?\.?\d", value):
+        if not value.strip():
+            raise InputError('it is empty. Give "steady", a temperature, or the folder of a run.')
+        if not read_numeral(value) or resolve(value).is_dir():
             return resolve(value)
     elif callable(value) or isinstance(value, np.ndarray) or hasattr(value, "temperature"):
         return value
@@ -48,7 +51,7 @@ class Time(Description):
     start: Instant = 0.0
     end: Duration
     initial: Annotated[Any, PlainValidator(_initial)] = "steady"
-    times: tuple[Instant, ...] | None = None
+    times: Annotated[tuple[Instant, ...], Field(max_length=MOST_STORED)] | None = None
     every: Duration | None = None
     tolerance: Difference | None = None
 

@@ -10,7 +10,15 @@ from femheat.model import library
 from femheat.model.curves import TEMPERATURE, TIME, Curve, Varying, varying
 from femheat.model.dielectric import DIELECTRIC_SOURCES, dielectric_properties
 from femheat.model.maps import Map
-from femheat.model.schema import Celsius, Description, fraction, not_negative, positive, quantity
+from femheat.model.schema import (
+    Celsius,
+    Description,
+    fraction,
+    not_negative,
+    positive,
+    quantity,
+    takes,
+)
 from femheat.model.units import MASS_PER_MASS, measure, to_si
 
 PERFUSION_UNITS = ("1/s", "m^3/kg/s", "kg/m^3/s", "W/m^3/K", MASS_PER_MASS)
@@ -36,6 +44,7 @@ class Blood(Description):
     heat_capacity: Annotated[float, quantity("J/kg/K", positive)] = 3617.0
 
 
+@takes("conductivity", "W/m/K", bound=positive, axes=TEMPERATURE, maps=True)
 def _conductivity(value: Any) -> Any:
     if not isinstance(value, list | tuple | np.ndarray):
         return varying("W/m/K", bound=positive, axes=TEMPERATURE).func(value)  # type: ignore[call-arg]

@@ -17,6 +17,7 @@ from femheat.geometry.lengths import doubts_about_metres, metres_in, replaced_un
 from femheat.geometry.mesher import session
 from femheat.geometry.needs import Needs
 from femheat.geometry.solids import Entity
+from femheat.model.text import composed
 
 #: What exporters call a solid that the user did not name.
 _UNNAMED = re.compile(r"|SOLID|COMPOUND|Shapes|Open CASCADE STEP translator.*", re.IGNORECASE)
@@ -77,7 +78,7 @@ def _load(gmsh: Any, path: Path) -> None:
 def _names(gmsh: Any) -> dict[Entity, str]:
     """Return the last part of each solid's name, with its number unless that tells it apart."""
     given = {
-        solid: gmsh.model.getEntityName(*solid).rpartition("/")[2].strip()
+        solid: composed(gmsh.model.getEntityName(*solid)).rpartition("/")[2].strip()
         for solid in gmsh.model.getEntities(3)
     }
     uses, names = Counter(given.values()), {}

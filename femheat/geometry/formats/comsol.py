@@ -17,6 +17,7 @@ from femheat.geometry.formats.parsing import (
 from femheat.geometry.formats.raw import Block, RawMesh, in_range
 from femheat.geometry.formats.shapes import SHAPES
 from femheat.geometry.formats.tags import by_number
+from femheat.model.text import decode_names
 
 #: Each type's kind, and its corners in VTK's order on a lattice of steps of two. COMSOL lists the
 #: corners, and then the other nodes, in the order of that lattice, with x running fastest.
@@ -37,7 +38,7 @@ _COMMENT = re.compile(r"#.*")
 
 def read(path: Path) -> RawMesh:
     """Return the cells of an ``.mphtxt`` file, grouped by entity number and by selection."""
-    text = path.read_text(encoding="utf-8", errors="replace")
+    text = decode_names(path.read_bytes()).replace("\r\n", "\n")
     header, *parts = _OBJECT.split(text)
     objects = list(zip(parts[::2], parts[1::2], strict=True))
     words = _COMMENT.sub("", header).split()

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from femheat.arrays import Integers
 from femheat.errors import InputError
 from femheat.geometry.cells import CellMesh
 from femheat.geometry.formats.catalogue import reader_module
 from femheat.geometry.formats.cleanup import clean
 from femheat.geometry.formats.parsing import damaged
+from femheat.model.text import composed
 
 
 def read_cells(path: Path) -> CellMesh:
@@ -22,7 +24,17 @@ def read_cells(path: Path) -> CellMesh:
     """
     with reading(path):
         module = import_module(f"{__package__}.{reader_module(path)}")
-        return clean(module.read(path))
+        cells = clean(module.read(path))
+        cells.regions, cells.faces = _composed(cells.regions), _composed(cells.faces)
+        return cells
+
+
+def _composed(groups: dict[str, Integers]) -> dict[str, Integers]:
+    """Store the names' accents in the way that a case's are."""
+    named = {composed(name): members for name, members in groups.items()}
+    if len(named) < len(groups):
+        raise InputError("two names differ only in how their accents are stored. Rename one.")
+    return named
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from femheat.geometry.formats.catalogue import not_a_volume_mesh
 from femheat.geometry.formats.parsing import Numbers, damaged, parse_numbers, whole, wrong_format
 from femheat.geometry.formats.raw import RawMesh
 from femheat.geometry.formats.vtk_cells import unstructured_grid
+from femheat.model.text import decode_names
 
 _HEADER = re.compile(rb"\s*# vtk DataFile.*\n.*\n\s*(ASCII|BINARY)\s+DATASET\s+(\w+)\s", re.I)
 _LINE = re.compile(rb"\s*(.*)\n?")
@@ -79,7 +80,7 @@ class _Stream:
         line = _LINE.match(self._data, self._position)
         assert line is not None  # The pattern matches anywhere.
         self._position = line.end()
-        words = line[1].decode(errors="replace").split()
+        words = [decode_names(word) for word in line[1].split()]
         if words == ["METADATA"] and (blank := _BLANK_LINE.search(self._data, line.end() - 1)):
             self._position = blank.end()
             return self.words()

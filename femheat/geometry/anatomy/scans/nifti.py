@@ -13,6 +13,7 @@ from femheat.errors import InputError
 from femheat.geometry.anatomy.scans.scan import RawScan, Scan, Segment
 from femheat.geometry.formats.limits import refuse_too_large
 from femheat.geometry.formats.parsing import damaged, wrong_format
+from femheat.model.text import composed, decode_names
 
 _METRES = {1: 1.0, 2: 1e-3, 3: 1e-6}
 #: An entry of the label table that Connectome Workbench and TotalSegmentator add to the header.
@@ -35,9 +36,9 @@ def read(path: Path) -> RawScan:
     else:
         affine = np.diag([*np.abs(header["pixdim"][1:4]), 1.0])
         warnings.append(f"{path.name} gives no orientation: its first voxel is put at the origin.")
-    texts = [extension.content.decode(errors="replace") for extension in header.extensions]
+    texts = [decode_names(extension.content) for extension in header.extensions]
     segments = [
-        Segment(name, int(key))
+        Segment(composed(name), int(key))
         for key, literal, escaped in _LABEL.findall("".join(texts))
         if int(key) and (name := (literal or html.unescape(escaped)).strip())
     ]

@@ -14,6 +14,7 @@ from femheat.geometry.anatomy.scans.scan import Convention, RawScan, Segment
 from femheat.geometry.formats.limits import refuse_too_large
 from femheat.geometry.formats.parsing import damaged, wrong_format
 from femheat.geometry.lengths import metres_in
+from femheat.model.text import composed, decode_names
 
 _UNPACKERS: dict[str, Any] = {"gzip": gzip, "gz": gzip, "bzip2": bz2, "bz2": bz2}
 #: The bytes of a value, by a part of the name of its type. The first that fits counts.
@@ -70,7 +71,7 @@ def _header(file: BinaryIO) -> dict[str, Any]:
     lines = []
     while line := file.readline().strip():
         # As text, since pynrrd drops all but ASCII from bytes, and names are in UTF-8.
-        lines.append(line.decode(errors="replace"))
+        lines.append(decode_names(line))
     return nrrd.read_header(lines)
 
 
@@ -116,5 +117,5 @@ def _segments(header: dict[str, Any], layers: int) -> list[Segment]:
             layer = int(header.get(f"{found[1]}Layer", int(found[2]) if is_old else 0))
             if not 0 <= layer < layers:
                 raise damaged(f"the segment {name!r} is in layer {layer}, which it lacks")
-            segments.append(Segment(name.strip() or str(value), value, layer))
+            segments.append(Segment(composed(name.strip()) or str(value), value, layer))
     return segments

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from femheat.geometry.formats.parsing import Numbers, damaged, parse_numbers, wrong_format
+from femheat.model.text import decode_names
 
 _HEADER = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+([48])[ \r]*\n")
 _START = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
@@ -39,7 +40,7 @@ class Sections:
             if self._name == "PhysicalNames":
                 found = _NAME.findall(self._data, self._position, self._end())
                 for dimension, tag, name in found:
-                    self.names[int(dimension), abs(int(tag))] = name.decode(errors="replace")
+                    self.names[int(dimension), abs(int(tag))] = decode_names(name)
             yield self._name
 
     def count_line(self) -> int:
