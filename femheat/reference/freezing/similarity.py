@@ -25,7 +25,7 @@ from femheat.reference.checks import as_numbers, require_finite, require_positiv
 Equation = Literal["physical", "legacy_listing", "legacy_text"]
 Parameter = Literal["sink", "latent_heat", "conductivity_ratio", "diffusivity_ratio"]
 _EQUATIONS = ("physical", "legacy_listing", "legacy_text")
-_PARAMETERS = ("sink", "latent_heat", "conductivity_ratio", "diffusivity_ratio")
+GROUPS = ("sink", "latent_heat", "conductivity_ratio", "diffusivity_ratio")
 #: This far beyond the front, in the unfrozen phase's own variable, theta underflows.
 _FAR = 30.0
 
@@ -118,8 +118,8 @@ class Similarity:
         It jumps at the front. The latent heat and the conductivity ratio act only through the
         front, so their sensitivities are proportional and they cannot be estimated together.
         """
-        if parameter not in _PARAMETERS:
-            raise InputError(unknown_name("parameter", parameter, _PARAMETERS), "parameter")
+        if parameter not in GROUPS:
+            raise InputError(unknown_name("parameter", parameter, GROUPS), "parameter")
         front, (inside, outside, is_frozen) = self.front_constant, self._branches(eta)
         divisor, by_front, by_ratio = self._divisor(front)
         gradient, beyond = self.sink * np.exp(-(front**2)) / (2 * front**2), self._unfrozen(outside)

@@ -1,0 +1,174 @@
+"""A weighted sum of squares with Gaussian priors, and what its derivatives can tell apart."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.sparse.csgraph import connected_components
+
+from femheat.arrays import Booleans, Floats
+from femheat.errors import InputError, SolveError
+
+#: A change of a parameter by its own size must move some reading by this share of the largest.
+_FAINTEST = 1e-6
+#: A parameter this share of its size from a bound is as good as on it.
+_ON_BOUND = 1e-4
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number to estimate, between ``low`` and ``high``. ``prior`` is (mean, deviation)."""
+
+    name: str
+    start: float
+    low: float = -math.inf
+    high: float = math.inf
+    prior: tuple[float, float] | None = None
+    #: The least and the greatest size by which its changes are judged.
+    sizes: tuple[float, float] = (0.0, math.inf)
+
+
+class Predictor:
+    """A model's readings as a function of its parameters, which remembers what it has computed.
+
+    Without exact ``derivatives`` it takes central differences, ``step`` times each parameter's
+    size to either side. A model refuses values by raising an ``InputError`` or a ``SolveError``.
+    """
+
+    def __init__(
+        self,
+        predict: Callable[[Floats], Floats],
+        derivatives: Callable[[Floats], Floats] | None = None,
+        step: float = 3e-3,
+    ) -> None:
+        self._predict = lru_cache(128)(lambda values: predict(np.array(values)))
+        self._derivatives, self._step = derivatives, step
+        #: Directions that differ by less than this angle are the same, for all that is known.
+        self.resolution = 1e-7 if derivatives else step / 3
+
+    def __call__(self, values: Floats) -> Floats:
+        return self._predict(tuple(values.tolist()))
+
+    def slopes(self, values: Floats, sizes: Floats) -> Floats:
+        """Return the derivatives, as (readings, parameters)."""
+        if self._derivatives:
+            return self._derivatives(values)
+        steps = np.diag(self._step * sizes)
+        return np.column_stack([self._change(values, step) / step.sum() for step in steps])
+
+    def _change(self, values: Floats, step: Floats) -> Floats:
+        try:
+            self(values + step)
+        except (InputError, SolveError):
+            step, sign = -step, -1
+        else:
+            sign = 1
+            try:
+                return (self(values + step) - self(values - step)) / 2
+            except (InputError, SolveError):
+                pass  # at the edge of what the model takes, one side serves to the same order
+        return sign * (2 * self(values + step) - 1.5 * self(values) - self(values + 2 * step) / 2)
+
+
+def _unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
+    lengths = np.linalg.norm(matrix, axis=0)
+    lengths[lengths == 0] = 1.0
+    return matrix / lengths, lengths
+
+
+def inverse(jacobian: Floats) -> Floats:
+    """Return the pseudo-inverse, whatever the parameters' units."""
+    scaled, lengths = _unit_columns(jacobian)
+    return np.linalg.pinv(scaled, rcond=1e-11) / lengths[:, None]
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The derivatives at one place."""
+
+    slopes: Floats  #: of the readings, as they came
+    jacobian: Floats  #: weighted, the priors' rows last, and less what is only its own error
+    groups: list[list[int]]  #: parameters that act only together; one alone has no effect
+    rank: int  #: how many combinations of the parameters the data determine
+
+
+class Objective:
+    """S = Σ((measured − predicted) / noise)² + Σ((prior mean − value) / prior deviation)²."""
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        predictor: Predictor,
+        measured: Floats,
+        noise: Floats | float,
+    ) -> None:
+        self.parameters, self.predictor, self.measured = parameters, predictor, measured
+        self.noise = np.broadcast_to(np.asarray(noise, dtype=float), measured.shape)
+        self.low, self.high = np.array([(each.low, each.high) for each in parameters]).T
+        self.has_prior = np.array([each.prior is not None for each in parameters])
+        priors = np.reshape([each.prior for each in parameters if each.prior], (-1, 2))
+        self._means, self._deviations = priors.T
+
+    def sizes(self, values: Floats) -> Floats:
+        """Return the size of each parameter, by which its changes are judged."""
+        return np.clip(np.abs(values), *np.transpose([each.sizes for each in self.parameters]))
+
+    def residuals(self, values: Floats) -> Floats:
+        """Return the weighted residuals, the priors' last: infinite where the model refuses."""
+        try:
+            data = (self.measured - self.predictor(values)) / self.noise
+        except (InputError, SolveError):
+            data = np.full(len(self.measured), np.inf)
+        return np.append(data, (self._means - values[self.has_prior]) / self._deviations)
+
+    def sum_of_squares(self, values: Floats) -> float:
+        """Return S."""
+        return float(np.sum(self.residuals(values) ** 2))
+
+    def linearised(self, values: Floats) -> Linearised:
+        """Return the derivatives at ``values``."""
+        sizes, resolution = self.sizes(values), self.predictor.resolution
+        slopes = self.predictor.slopes(values, sizes)
+        faintest = _FAINTEST * max(np.abs(self.measured).max(), 1.0)
+        acts = np.abs(slopes).max(axis=0) * sizes > faintest
+        data, lengths = _unit_columns(slopes * acts / self.noise[:, None])
+        # Two columns that differ only by their errors must not pass for independent.
+        left, strengths, right = np.linalg.svd(data, full_matrices=False)
+        rank = int((strengths > resolution).sum())
+        data = left[:, :rank] * strengths[:rank] @ right[:rank] * acts
+        priors = np.eye(len(values))[self.has_prior] / self._deviations[:, None]
+        unseen = self._unseen(data)
+        jacobian = np.vstack([data @ (np.eye(len(values)) - unseen) * lengths, priors])
+        return Linearised(slopes, jacobian, _linked(np.abs(unseen) > 1e-3), rank)
+
+    def _unseen(self, data: Floats) -> Floats:
+        """Return the projector on the directions in which neither data nor priors see a change."""
+        projector, free = np.zeros((data.shape[1],) * 2), ~self.has_prior
+        if free.any():
+            square = np.linalg.qr(data[:, free], mode="r")
+            basis = null_space(square, rcond=self.predictor.resolution / 2)
+            projector[np.ix_(free, free)] = basis @ basis.T
+        return projector
+
+    def gauss_step(self, values: Floats) -> tuple[Floats, float]:
+        """Return Gauss's step, with parameters held that press on a bound, and its slope G."""
+        jacobian, residuals = self.linearised(values).jacobian, self.residuals(values)
+        near = _ON_BOUND * np.minimum(self.sizes(values), self.high - self.low)
+        is_low, is_high = values <= self.low + near, values >= self.high - near
+        to_bound = np.where(is_low, self.low, np.where(is_high, self.high, values)) - values
+        held = np.zeros(len(values), dtype=bool)
+        direction = jacobian.T @ residuals
+        for _ in range(len(values) + 1):
+            held |= (is_low & (direction < 0)) | (is_high & (direction > 0))
+            rest = residuals - jacobian @ (held * to_bound)
+            direction = np.where(held, to_bound, inverse(jacobian * ~held) @ rest)
+        return direction, float(direction @ jacobian.T @ residuals)
+
+
+def _linked(links: Booleans) -> list[list[int]]:
+    """Return the sets of indices that a symmetric table links, leaving out those with no link."""
+    labels, members = connected_components(links)[1], links.any(axis=0)
+    return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels[members])]
