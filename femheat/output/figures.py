@@ -1,6 +1,7 @@
 """What all pictures share. They are drawn without pyplot, a display or OpenGL."""
 
 import io
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,28 @@ class Sheet(Figure):
 
     def _repr_png_(self) -> bytes:
         return png(self)
+
+    def show(self, warn: bool = True) -> None:
+        """Show the figure in a window, as pyplot would."""
+        from matplotlib import pyplot
+
+        self._join_pyplot()
+        pyplot.show()
+
+    def _join_pyplot(self) -> None:
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+
+
+def offered(figure: Figure) -> Figure:
+    """Return a figure, which ``pyplot.show()`` shows too in a script that uses pyplot."""
+    # A notebook would show it twice: as pyplot's, and as the cell's value.
+    uses_pyplot = "matplotlib.pyplot" in sys.modules and "ipykernel" not in sys.modules
+    if uses_pyplot and isinstance(figure, Sheet):
+        figure._join_pyplot()
+    return figure
 
 
 def literal(name: str) -> str:
@@ -43,17 +66,15 @@ def colours(count: int) -> Any:
     return colormaps["turbo"](np.linspace(0.05, 0.95, count))
 
 
-def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
-    """Put a legend under a figure, in as many columns as its labels leave room for."""
-    if handles := list(handles)[:MOST_LABELS]:
-        widest = 0.6 + 0.07 * max(len(each.get_label()) for each in handles)
-        figure.legend(
-            handles=handles,
-            loc="outside lower center",
-            ncols=max(1, int(figure.get_figwidth() / widest)),
-            fontsize="small",
-            frameon=False,
-        )
+def legend_below(figure: Figure, handles: Sequence[Any]) -> int:
+    """Put a legend under a figure, in as many columns as fit, and return its number of rows."""
+    if not (handles := list(handles)[:MOST_LABELS]):
+        return 0
+    widest = 0.6 + 0.065 * max(len(each.get_label()) for each in handles)
+    columns = max(1, int(figure.get_figwidth() / widest))
+    place: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
+    figure.legend(handles=handles, loc=place, ncols=columns, fontsize="small", frameon=False)
+    return -(-len(handles) // columns)
 
 
 def png(figure: Figure) -> bytes:

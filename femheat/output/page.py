@@ -19,6 +19,14 @@ NAME = "report.html"
 logger = logging.getLogger("femheat")
 
 
+def failed(what: str, error: Exception) -> str:
+    """Log and return the warning that ``what`` could not be drawn."""
+    failure = f"Could not draw {what}: {error!r}. The results are not affected."
+    logger.warning(failure)
+    logger.debug("It failed here:", exc_info=error)
+    return failure
+
+
 class Number(str):
     """A number that is already formatted, which a table aligns as one."""
 
@@ -93,9 +101,7 @@ class Page:
             with style.context("default"):
                 yield
         except Exception as error:  # whatever it is, the results matter more than a picture
-            failure = f"Could not draw {what}: {error!r}. The results are not affected."
-            logger.warning(failure)
-            self.failures.append(failure)
+            self.failures.append(failure := failed(what, error))
             self._add("warnings", entries=[failure])
 
     def inputs(self, case: Description | dict[str, Any]) -> None:

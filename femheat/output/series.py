@@ -18,11 +18,16 @@ def as_text(name: str) -> str:
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
+def _cell(value: float | str) -> str:
+    """Return a cell's text. One without a value is empty, which a spreadsheet leaves as a gap."""
+    if isinstance(value, str):
+        return as_text(value)
+    return "" if math.isnan(value) else f"{value:.12g}"
+
+
 def _lines(rows: Iterable[Iterable[float | str]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [as_text(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row] for row in rows
-    )
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 

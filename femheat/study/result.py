@@ -1,55 +1,39 @@
 """What a solve gives the user."""
 
 import math
-import os
-import pickle
-import tempfile
-import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from femheat import __version__
 from femheat.arrays import Floats
-from femheat.errors import InputError, unknown_name
+from femheat.errors import InputError, inside, unknown_name
 from femheat.fem.fields import RegionSummary, summarise
 from femheat.fem.parts import Moment
+from femheat.model.physics import Physics
+from femheat.model.timing import Time
 from femheat.model.units import to_si
 from femheat.output.blood import profile
+from femheat.output.options import Line, Output, Slice
 from femheat.output.restart import FORMAT, Restart
 from femheat.solve.state import State
+from femheat.study.body import MeshBody
+from femheat.study.cuts import stored_index
 from femheat.study.exposure import HIGHEST, LOWEST, Exposure
+from femheat.study.history import History
 from femheat.study.picture import Picture
 from femheat.study.problem import Problem
-from femheat.study.recorder import Output, Recorder, Snapshot
+from femheat.study.recorder import Recorder
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class History:
-    """The stored times of a run. They wait in a scratch file, so that memory does not grow."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as the history)
-        weakref.finalize(self, self._file.close)
-        self._places: list[int] = []
-        self.times: list[float] = []
-        self.probes: list[Floats] = []
-
-    def add(self, stored: Snapshot) -> None:
-        """Store one time."""
-        self._places.append(self._file.seek(0, os.SEEK_END))
-        pickle.dump(stored, self._file)
-        self.times.append(stored.time)
-        self.probes.append(self._problem.probes @ stored.temperature[: self._problem.space.size])
-
-    def __getitem__(self, index: int) -> Snapshot:
-        self._file.seek(self._places[index])
-        return pickle.load(self._file)
+    from femheat.study.report.solution import Solution
 
 
 class Result:
@@ -65,9 +49,15 @@ class Result:
         last: State,
         exposure: Exposure | None,
         warnings: list[str],
+        time: Time | None = None,
     ) -> None:
         assert last.power is not None
         self._problem, self._history, self._last, self._exposure = problem, history, last, exposure
+        if time and isinstance(
+            time.initial, Result
+        ):  # which would keep a whole chain of runs alive
+            time = time.model_copy(update={"initial": "an earlier result"})
+        self._time = time
         #: The values of the unknowns of ``basis``.
         self.temperature: Floats = last.temperature[: problem.space.size]
         #: The first time [s] at which each endurance's limit is passed, or None.
@@ -103,14 +93,8 @@ class Result:
     def _index(self, time: float | str | None) -> int:
         if time is None or time == self.times[-1]:
             return len(self.times) - 1
-        index = int(np.abs(self.times - to_si(time, "s")).argmin())
-        if not math.isclose(self.times[index], to_si(time, "s"), rel_tol=1e-9):
-            raise InputError(
-                f"{time!r} was not stored; the nearest is {self.times[index]:g} s. "
-                "Ask for it in times or every.",
-                "time",
-            )
-        return index
+        with inside("time"):
+            return stored_index(self.times, to_si(time, "s"))
 
     def field(self, time: float | str | None = None, name: str = "temperature") -> Floats:
         """Return a vector on ``basis`` at a stored ``time``; by default, the last.
@@ -172,6 +156,39 @@ class Result:
             picture.fields(stored.time, stored.temperature, stored.fields)
         )
 
+    def plot(
+        self, what: str | Line | Slice = "temperature", time: float | str | None = None
+    ) -> "Figure":
+        """Return a matplotlib figure. A notebook shows it; a script calls ``savefig`` or ``show``.
+
+        ``what`` is a field, cut through the hot or cold spot; a ``Line`` or a ``Slice``; or one of
+        ``"geometry"``, ``"profiles"``, ``"history"``, ``"blood"`` and ``"budget"``. The stored
+        ``time`` is by default that of the largest change, and for a dose the last.
+        """
+        from femheat.output.figures import offered
+
+        return offered(self._solution().plot(what, None if time is None else self._index(time)))
+
+    def _solution(self) -> "Solution":
+        from femheat.study.report.solution import Solution
+
+        exposure, summary, between = self._exposure, self.summary(), None
+        stored = lru_cache(3)(self._history.__getitem__)
+        body = MeshBody(self._problem, self.times, stored, self._lesions())
+        if exposure:
+            times, probes = zip(*exposure.course, strict=True)
+            between = np.array(times), np.array(probes)
+
+        @cache
+        def regions_at(index: int) -> dict[str, Any]:
+            if index == len(self.times) - 1:
+                return summary["regions"]
+            regions = summarise(self._problem.setting, body.nodal(index))
+            return {name: asdict(each) for name, each in regions.items()}
+
+        spans = np.array(self._history.spans)
+        return Solution(body, summary, spans, self.probes, regions_at, between)
+
     def summary(self) -> dict[str, Any]:
         """Return the content of ``summary.json``."""
         last, numbers = self._last, list(self._problem.setting.regions)
@@ -210,19 +227,32 @@ class Result:
         revolve: bool = False,
         isotherms: Sequence[float | str] = (),
         nifti: bool | str | Path = False,
+        report: bool = True,
+        lines: Mapping[str, Line] | None = None,
+        slices: Mapping[str, Slice] | None = None,
     ) -> None:
         """Write a result folder. The other arguments are the keys of a case's ``[output]``."""
         keys: dict[str, Any] = {"fields": fields, "revolve": revolve, "isotherms": isotherms}
-        recorder = Recorder(self._problem, Path(folder), Output(nifti=nifti, **keys))
+        keys |= {"nifti": nifti, "report": report, "lines": lines or {}, "slices": slices or {}}
+        recorder = Recorder(self._problem, Path(folder), Output(**keys), times=self.times)
         for index in range(len(self.times)):
             recorder.add(self._history[index])
-        self._finish(recorder)
+        self._write(recorder)
+
+    def _lesions(self) -> dict[str, Floats]:
+        return {name: self._exposure.lesion(name) for name in self.damage} if self._exposure else {}
+
+    def _write(self, recorder: Recorder) -> list[str]:
+        """Finish a folder that holds the stored times, and return what could not be drawn."""
+        problem = self._problem
+        recorder.finish(self.summary(), self._lesions())
+        inputs = {key: getattr(problem.physics, key) for key in Physics.model_fields}
+        inputs |= {"geometry": problem.setting._geometry, "time": self._time}
+        inputs["solver"] = {"element": type(problem.space.element).__name__}
+        return recorder.report(self._solution, inputs)
 
     def _finish(self, recorder: Recorder) -> None:
-        exposure = self._exposure
-        recorder.finish(
-            self.summary(), {n: exposure.lesion(n) for n in self.damage} if exposure else {}
-        )
+        self.warnings = self.warnings + self._write(recorder)
 
     def _restart(self) -> Restart:
         last, problem = self._history[-1], self._problem
