@@ -99,6 +99,11 @@ def _endurance(result: Mapping[str, Any]) -> None:
     )
 
 
+def _whereabouts(out: Path) -> str:
+    report = out / "report.html"
+    return f"Results are in {out}" + (f"\nOpen {report} in a browser." if report.exists() else "")
+
+
 def summary(result: Mapping[str, Any], out: Path) -> None:
     """Print the short form of ``summary.json``."""
     when = "Steady state" if result["time"] is None else f"At {result['time']:g} s"
@@ -121,7 +126,7 @@ def summary(result: Mapping[str, Any], out: Path) -> None:
     _findings(result)
     warnings(result["warnings"])
     closes = f"The budget closes to {result['imbalance']:.0e}. " if "imbalance" in result else ""
-    typer.echo(f"{closes}Results are in {out}")
+    typer.echo(closes + _whereabouts(out))
 
 
 def reference_summary(result: Mapping[str, Any], out: Path) -> None:
@@ -147,7 +152,7 @@ def reference_summary(result: Mapping[str, Any], out: Path) -> None:
     table(["", "value"], [[text, reference[k]] for k, text in labels.items() if k in reference])
     _endurance(reference)
     warnings(result["warnings"])
-    typer.echo(f"Results are in {out}")
+    typer.echo(_whereabouts(out))
 
 
 def survey(found: "Survey") -> None:

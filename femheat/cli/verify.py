@@ -1,6 +1,5 @@
 """What ``femheat verify`` runs and prints."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,10 @@ import typer
 
 from femheat.cli import display
 from femheat.study.case import load_case
-from femheat.study.verification import suite
-from femheat.study.verification.report import Verification, refuse_foreign, write_case, write_suite
+from femheat.study.verification import suite, tables
+from femheat.study.verification.files import refuse_foreign, write_case, write_suite
+from femheat.study.verification.report import Verification
 from femheat.study.verification.study import examine
-
-_VERDICTS = {True: "pass", False: "FAIL", None: "estimated"}
-#: The units in which small quantities are printed, and their sizes.
-_PRINTED = {"m³": ("mm³", 1e-9), "m": ("mm", 1e-3)}
 
 
 def verify_case(path: Path, changes: Mapping[str, Any], out: Path) -> bool:
@@ -24,10 +20,12 @@ def verify_case(path: Path, changes: Mapping[str, Any], out: Path) -> bool:
     refuse_foreign(out)
     with display.progress() as show:
         found = examine(case, lambda label: show(label, None))
-    write_case(found, out)
-    (_comparison if found.reference else _estimates)(found)
-    display.warnings(found.warnings)
-    typer.echo(f"{_VERDICTS[found.passed].capitalize()}: {found.reason}")
+    failures = write_case(found, case, out)
+    typer.echo(tables.introduction(found) + "\n")
+    for table in tables.tables(found):
+        display.table(*table)
+    display.warnings([*found.warnings, *failures])
+    typer.echo(f"{tables.VERDICTS[found.passed].capitalize()}: {found.reason}")
     typer.echo(f"Results are in {out}")
     return found.passed is False
 
@@ -40,119 +38,11 @@ def verify_suite(out: Path) -> bool:
         for name, check in suite.CHECKS:
             show(f"Verifying {name}", len(results) / len(suite.CHECKS))
             results[name] = suite.attempt(check)
-    write_suite(results, out)
-    rows = []
-    for name, found in results.items():
-        own = next((mesh for mesh in found.meshes if mesh["size"] == 1), {})
-        unknowns = f"{own['unknowns']:,}" if own else "-"
-        share = f"{100 * own['share']:.2g}" if "share" in own else "-"
-        rows.append([name, unknowns, share, _order(found.order), _VERDICTS[found.passed]])
-    display.table(["check", "unknowns", "error, % of peak", "order", "verdict"], rows)
+    undrawn = write_suite(results, out)
+    display.table(*tables.overview(results))
+    display.warnings(undrawn)
     failures = {name: found for name, found in results.items() if not found.passed}
     for name, found in failures.items():
         typer.echo(f"{name}: {found.reason}")
     typer.echo(f"{len(results) - len(failures)} of {len(results)} passed. Results are in {out}")
     return bool(failures)
-
-
-def _order(order: float | None) -> str:
-    return "-" if order is None else f"{order:.2f}"
-
-
-def _mesh(mesh: Mapping[str, Any]) -> list[str]:
-    size = "1 (own)" if mesh["size"] == 1 else f"{mesh['size']:.2g}"
-    return [size, f"{mesh['unknowns']:,}", f"{mesh['seconds']:.1f}"]
-
-
-def _comparison(found: Verification) -> None:
-    typer.echo(f"Against the {found.reference} reference, whose peak is {found.peak:.4g} K:\n")
-    display.table(
-        ["cell size", "unknowns", "time, s", "error, K", "% of peak", "RMS, %"],
-        [
-            [
-                *_mesh(mesh),
-                f"{mesh['error']:.2e}",
-                *(f"{100 * mesh[k]:.3g}" for k in ("share", "rms")),
-            ]
-            for mesh in found.meshes
-        ],
-    )
-    display.table(
-        ["probe", "last, °C", "reference, °C", "largest error, K"],
-        [
-            [name, f"{each['value']:.5f}", f"{each['reference']:.5f}", f"{each['error']:.2e}"]
-            for name, each in found.probes.items()
-        ],
-    )
-    display.table(
-        ["quantity", "own mesh", "reference", "error"],
-        [
-            [
-                name,
-                *(_figure(each[key]) for key in ("value", "reference")),
-                _figure(each["error"], 2),
-            ]
-            for name, each in _printed(found)
-        ],
-    )
-
-
-def _figure(value: float | None, digits: int = 6) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"
-
-
-def _printed(found: Verification) -> list[tuple[str, dict[str, Any]]]:
-    """Return the quantities in their printed units, which follow their names."""
-    rows = []
-    for name, each in found.quantities.items():
-        unit, size = _PRINTED.get(each["unit"], (each["unit"], 1.0))
-        keys = each.keys() & {"value", "reference", "error", "finest", "finest_error"}
-        scaled = {key: each[key] / size for key in keys if each[key] is not None}
-        rows.append((f"{name}, {unit}", each | scaled))
-    return rows
-
-
-def _estimates(found: Verification) -> None:
-    typer.echo("Error bars by refinement, at the last time:\n")
-    display.table(["cell size", "unknowns", "time, s"], map(_mesh, found.meshes))
-    named = [
-        (f"{region} {statistic}", each)
-        for region, statistics in found.regions.items()
-        for statistic, each in statistics.items()
-    ]
-    tables = {"probe": list(found.probes.items()), "region": named, "quantity": _printed(found)}
-    for heading, rows in tables.items():
-        unit = "" if heading == "quantity" else ", °C"
-        display.table(
-            [heading, f"own mesh{unit}", f"finest mesh{unit}", "order", "convergence"],
-            [
-                [
-                    name,
-                    _quoted(each["value"], each["error"]),
-                    _quoted(each["finest"], each["finest_error"]),
-                    _order(each["order"]),
-                    each["convergence"],
-                ]
-                for name, each in rows
-            ],
-        )
-    if found.times:  # by the end of a run, much of its error may have faded
-        widest = []
-        for name, each in found.probes.items():
-            error, time = max(zip(each["errors"], found.times, strict=True))
-            widest.append([name, f"{error:.2g}", f"{time:g}"])
-        display.table(["probe", "widest bar, K", "at, s"], widest)
-
-
-def _quoted(value: float, error: float) -> str:
-    """Return a value to the second digit of its error, which is rounded upwards.
-
-    >>> _quoted(41.23456, 0.01204)
-    '41.235 ± 0.013'
-    """
-    if not error:
-        return f"{value:g}"
-    digits = min(6, max(0, 1 - math.floor(math.log10(error))))
-    rounded = round(value, digits)
-    bar = math.ceil((error + abs(value - rounded)) * 10**digits) / 10**digits
-    return f"{rounded:.{digits}f} ± {bar:.{digits}f}"

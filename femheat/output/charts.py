@@ -91,10 +91,12 @@ def draw_histories(
     probes: Mapping[str, Floats],
     envelope: tuple[Floats, Floats],
     between: tuple[Floats, Floats] | None = None,
+    ever: Sequence[float] = (),
 ) -> Figure:
     """Return the ``probes`` at the stored ``times`` [s], beside the body's lowest and highest.
 
-    ``between`` holds every time that the solver saw, and a row of the probes at each.
+    ``between`` holds every time that the solver saw, and a row of the probes at each. ``ever``
+    holds temperatures that the body had at some time.
     """
     figure, (row,) = panels(1, 2 if probes else 1, 3.7)
     unit, seconds = ("min", 60) if times[-1] >= 600 else ("s", 1)
@@ -107,6 +109,11 @@ def draw_histories(
     row[0].set_title("At the probes", size="medium")
     for values, label, style in zip(envelope, ("lowest", "highest"), ("--", "-"), strict=True):
         row[-1].plot(times / seconds, values, "k", ls=style, lw=1.2, label=label, **dots)
+    low, high = envelope[0].min(), envelope[1].max()
+    margin = 0.01 * (high - low) + 1e-4
+    for value, label in ((min(ever, default=low), "lowest"), (max(ever, default=high), "highest")):
+        if not low - margin <= value <= high + margin:
+            row[-1].axhline(value, color="grey", ls=":", label=f"{label} ever")
     row[-1].set_title("In the whole body", size="medium")
     for axes in row:
         axes.set(xlabel=f"time, {unit}", ylabel="temperature, °C")

@@ -1,22 +1,47 @@
 """Every input of a case, with its unit and where its value comes from."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from femheat.errors import InputError
+from femheat.geometry.base import Geometry
 from femheat.model import library
+from femheat.model.boundaries import Boundary
 from femheat.model.curves import Curve
-from femheat.model.damage import Arrhenius
+from femheat.model.damage import Arrhenius, Endurance
 from femheat.model.dielectric import DIELECTRIC_SOURCES
 from femheat.model.maps import Map
 from femheat.model.schema import Description
-from femheat.model.sources import PlaneWave, Radiofrequency
+from femheat.model.sources import PlaneWave, Radiofrequency, Uniform
+from femheat.model.timing import Time
 from femheat.model.tissues import UNITS, Blood, Tissue
 from femheat.model.units import CELSIUS
+from femheat.model.vessels import LAMINAR_NUSSELT, Countercurrent, Vessel
+from femheat.solve.state import TOLERANCE
 
 _MOST_LISTED = 40
+_QUANTITY = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(.+)")
+_DERIVED = "from the radii and the distance"
+#: What stands in for a key that has no value.
+_IMPLIED: dict[type, dict[str, str]] = {
+    Geometry: {"size": "from the shape and the physics, or the mesh's own"},
+    Time: {"tolerance": f"{TOLERANCE:g} K; with a change of phase, 0.5 % of the largest change"},
+    Boundary: {"on": "the face of this name"},
+    Uniform: {"on": "all regions"},
+    Endurance: {"at": "the whole body"},
+    Vessel: {
+        "inlet": "the blood's temperature, or that of the vessels that feed it",
+        "coefficient": f"that of laminar flow, with a Nusselt number of {LAMINAR_NUSSELT}",
+    },
+    Countercurrent: {
+        "inlet": "the blood's temperature",
+        "distance": "4 √(artery_radius × vein_radius)",
+        **dict.fromkeys(["artery_exchange", "vein_exchange", "mutual_exchange"], _DERIVED),
+    },
+}
 _SIGNS = {"delta_degC": "K", CELSIUS: "°C", "^2": "²", "^3": "³", "*": " "}
 
 
@@ -38,7 +63,7 @@ def typeset(unit: str) -> str:
     for plain, sign in _SIGNS.items():
         unit = unit.replace(plain, sign)
     top, *bottom = unit.split("/")
-    return f"{top}/({' '.join(bottom)})" if len(bottom) > 1 else unit
+    return f"{top}/({' '.join(bottom)})" if len(bottom) > 1 and "(" not in unit else unit
 
 
 def _declared_unit(annotation: Any) -> str:
@@ -105,8 +130,8 @@ class _Listing:
         elif value is not None and not (isinstance(value, tuple) and not value):
             unit = value.unit or unit if isinstance(value, Curve) else unit
             text = _text(value)
-            if isinstance(value, str) and unit and " " in text and text[0] in "0123456789.":
-                text, unit = text.split(" ", 1)  # a quantity that has kept the user's unit
+            if isinstance(value, str) and unit and (match := _QUANTITY.fullmatch(text)):
+                text, unit = match.groups()  # a quantity that has kept the user's unit
             elif not _is_numeric(value):
                 unit = ""
             yield Row(key, text, typeset(unit), source)
@@ -128,7 +153,11 @@ class _Listing:
         return "default"
 
     def _looked_up(self, table: Description) -> Iterator[Row]:
-        """Yield the library's values that the case only names."""
+        """Yield the values that the case only implies, or names in a library."""
+        for kind, implied in _IMPLIED.items():
+            for key, text in implied.items() if isinstance(table, kind) else ():
+                if getattr(table, key) is None:
+                    yield Row(key, text, "", "default")
         if isinstance(table, Arrhenius) and table.like:
             source = self._cited(f"Arrhenius set: {table.kinetics.source}")
             for index, (low, factor, energy) in enumerate(table.kinetics.rates):
@@ -156,9 +185,9 @@ class _Listing:
             )
 
 
-def unit_of(table: Description | type[Description], key: str) -> str:
+def unit_of(table: Description, key: str) -> str:
     """Return the unit of a bare number at ``key``."""
-    field = (table if isinstance(table, type) else type(table)).model_fields[key]
+    field = type(table).model_fields[key]
     return _declared_unit([*field.metadata, field.annotation])
 
 

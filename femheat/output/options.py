@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from femheat.errors import InputError
-from femheat.model.schema import Celsius, Description, Instant, Length, Name, Point, resolve
+from femheat.model.schema import Celsius, Description, Length, Name, Point, resolve
 from femheat.model.units import to_si
 
 
@@ -25,17 +25,28 @@ def _flag_or_path(value: Any) -> Any:
 def _normal(value: Any) -> Any:
     if isinstance(value, str) and value.lower() in ("x", "y", "z"):
         return value.lower()
-    if not isinstance(value, str | dict) and hasattr(value, "__len__") and len(value) == 3:
-        if any(direction := tuple(to_si(each, "") for each in value)):
-            return direction
+    is_list = not isinstance(value, str | dict) and hasattr(value, "__len__")
+    if is_list and len(value) == 3 and any(direction := tuple(to_si(each, "") for each in value)):
+        return direction
     raise InputError(f'{value!r} is not a direction. Give "x", "y", "z" or three numbers.')
 
 
+def _times(value: Any) -> Any:
+    if value is None or (isinstance(value, str) and value.strip().lower() == "last"):
+        return value and "last"
+    if isinstance(value, str | dict) or not hasattr(value, "__len__") or not len(value):
+        raise InputError(f'{value!r} is not a list of times. Give one in [ ], or "last".')
+    return tuple(to_si(each, "s") for each in value)
+
+
+_times.units = ("s",)  # type: ignore[attr-defined]
+
+
 class Cut(Description):
-    """A ``field`` at some of the stored ``times`` [s]; by default, at all."""
+    """A ``field`` at every stored time, or at those of ``times`` [s], which may be ``"last"``."""
 
     field: Name = "temperature"
-    times: Annotated[tuple[Instant, ...], Field(min_length=1)] | None = None
+    times: Annotated[Any, PlainValidator(_times)] = None
 
 
 class Line(Cut):

@@ -29,7 +29,7 @@ class Bands:
         self.quantity, self.extend = quantity, "neither"
         low, high = min(map(np.nanmin, values)), max(map(np.nanmax, values))
         if quantity.lethal:
-            top = np.clip(math.ceil(math.log10(max(high / quantity.lethal, 1e-30))), -6, 4)
+            top = np.clip(math.ceil(math.log10(max(high / quantity.lethal, 1e-30))), -6, 3)
             self.levels, self.extend = quantity.lethal * 10.0 ** np.arange(top - 7, top + 1), "both"
         else:
             # A field that is even is not to show its rounding errors as a pattern.

@@ -86,7 +86,7 @@ def _arrange(figure: Figure, sections: Sequence[Section], key: list[Any]) -> Non
     rows, bars = math.ceil(count / columns), figure.axes[count:]
     width = min(6.2 if columns == 1 else 7.2 / columns, 3.6 / shape)
     step = np.array([width + 0.72, width * shape + 0.85])
-    used = columns * step[0] + (1.15 if bars else 0.25)
+    used = columns * step[0] + (1.3 if bars else 0.25)
     figure.set_figwidth(total := max(6.4, used))
     key = list({each.get_label(): each for each in key}.values())
     left, bottom = (total - used) / 2 + 0.72, 0.55 + 0.22 * legend_below(figure, key) + 0.1
@@ -132,8 +132,13 @@ def _add_probes(axes: Any, section: Section) -> list[Any]:
 
 
 def _add_vessels(axes: Any, section: Section) -> list[Any]:
-    style: dict[str, Any] = {"color": "#b2182b", "lw": 1.2, "ls": "--"}
-    style |= {"label": "vessel, projected", "scalex": False, "scaley": False}
+    style: dict[str, Any] = {"color": "#b2182b", "lw": 1.2, "ls": "--", "marker": "x"}
+    style |= {
+        "label": "vessel from its inlet, projected",
+        "scalex": False,
+        "scaley": False,
+        "markevery": [0],
+    }
     paths = (1e3 * section.plane.places(vessel["points"]) for vessel in section.vessels)
     return [axes.plot(*path.T, **style)[0] for path in paths]
 
@@ -188,7 +193,9 @@ def _filled(values: Floats) -> Floats:
 def draw_field(sections: Sequence[Section], quantity: Quantity, with_blood: bool = False) -> Figure:
     """Return the sections' values in bands of colour, on one scale."""
     figure, all_axes = _sheet(sections)
-    bands = Bands(quantity, [each.values for each in sections if each.values is not None])
+    shown = [each.values for each in sections if each.values is not None]
+    shown += [vessel["temperature"] for each in sections for vessel in each.vessels if with_blood]
+    bands = Bands(quantity, shown)
     names = list(dict.fromkeys(name for each in sections for name in each.contours))
     key: list[Any] = []
     for axes, section in zip(all_axes, sections, strict=True):

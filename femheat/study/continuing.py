@@ -71,10 +71,10 @@ def continued(case: Case, folder: Path, out: Path) -> Case:
     tables = {}
     for table in ("lines", "slices"):
         tables[table] = cuts = dict(getattr(case.output, table))
-        for name, cut in list(cuts.items()):
-            if later := tuple(each for each in cut.times or () if each >= start):
-                cuts[name] = cut.model_copy(update={"times": later})
-            elif cut.times:
+        for name in [name for name, cut in cuts.items() if isinstance(cut.times, tuple)]:
+            if later := tuple(each for each in cuts[name].times if each >= start):
+                cuts[name] = cuts[name].model_copy(update={"times": later})
+            else:
                 del cuts[name]
     return case.model_copy(update={"time": time, "output": case.output.model_copy(update=tables)})
 

@@ -62,7 +62,9 @@ def place(body: Body, cut: Line | Slice) -> Placed:
     if cut.field not in body.fields:
         raise InputError(unknown_name("field", cut.field, body.fields), "field")
     with inside("times"):
-        indices = sorted({stored_index(body.times, time) for time in cut.times or ()})
+        indices = [len(body.times) - 1] if cut.times else list(range(len(body.times)))
+        if isinstance(cut.times, tuple):
+            indices = sorted({stored_index(body.times, time) for time in cut.times})
     distances = plane = None
     if isinstance(cut, Line):
         with inside("path"):
@@ -76,7 +78,6 @@ def place(body: Body, cut: Line | Slice) -> Placed:
         raise InputError(
             f"it misses the body, which spans {low} to {high}. Check its place and its units."
         )
-    indices = indices or list(range(len(body.times)))
     return Placed(cut.field, indices, points, sample, distances, plane)
 
 

@@ -15,7 +15,7 @@ _ALSO = 0.3
 
 @dataclass(frozen=True)
 class Spot:
-    """A ``point`` [m] that stands out at the stored time ``index``, and the ``box`` [m] about it."""
+    """A ``point`` [m] that stands out at a stored time, and the ``box`` [m] about it."""
 
     name: str
     is_hot: bool
@@ -34,7 +34,7 @@ def peak(body: Body, values: Floats) -> Floats:
 
 
 def latest_peak(values: Floats, slack: float = 2e-3) -> int:
-    """Return the last time at which ``values`` are highest, within a share ``slack`` of their range."""
+    """Return the last time at which ``values`` are highest, within ``slack`` of their range."""
     return int(np.flatnonzero(values >= values.max() - slack * np.ptp(values))[-1])
 
 

@@ -35,7 +35,8 @@ def volume(value: float) -> str:
 
 
 def _where(solution: Solution, values: Any) -> str:
-    if np.mean(values >= values.max() - 1e-4) > 0.5:
+    unseen = min(5e-3, 0.01 * np.ptp(solution.spans[:, :2])) + 1e-9
+    if np.mean(values >= values.max() - unseen) > 0.5:
         return "in most of the body"
     point = peak(solution.body, values)
     number = solution.body.sample(point[None]).regions[0]

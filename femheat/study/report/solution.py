@@ -71,7 +71,9 @@ class Solution:
     def history(self) -> Figure:
         """Return the probes and the body's extremes against time."""
         extremes = self.spans[:, 0], self.spans[:, 1]
-        return charts.draw_histories(self.body.times, self.probes, extremes, self.between)
+        regions = [each for each in self.summary.get("regions", {}).values() if "max_ever" in each]
+        ever = [each[key] for each in regions for key in ("min_ever", "max_ever")]
+        return charts.draw_histories(self.body.times, self.probes, extremes, self.between, ever)
 
     def profiles(self, field: str = "temperature") -> Figure:
         """Return the lines through the first spot, at its time and a few others."""
@@ -94,6 +96,8 @@ class Solution:
         """Return the see-through view, if the body is a solid mesh."""
         body = self.body
         if not isinstance(body, MeshBody) or body.space.mesh.dim() < 3:
+            return None
+        if len(body.frame.shells) > 2:  # which would only blur into one another
             return None
         mesh, numbers = body.space.mesh, np.append(body.numbers, 0)
         sides = numbers[mesh.f2t]

@@ -75,7 +75,7 @@ class Views:
 
     @cached_property
     def _crowd(self) -> Floats:
-        """Enough of the nodes to tell where a picture needs more points, on both sides of an axis."""
+        """Enough nodes to tell where a picture needs more points, on both sides of an axis."""
         body = self.body
         nodes = body.nodes[:: len(body.nodes) // 20_000 + 1]
         if not body.frame.is_round:

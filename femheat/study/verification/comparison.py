@@ -1,13 +1,12 @@
 """Measure the error against a reference, and judge it."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Floats
-from femheat.output.plots import Errors, draw_errors
+from femheat.output.comparisons import Errors
 from femheat.study.references.base import LARGEST_SHARE, Reference
 from femheat.study.verification import pictures
 from femheat.study.verification.meshes import Meshes, Solved
@@ -121,7 +120,7 @@ def compare(meshes: Meshes, target: Target) -> Verification:
     expected = min(meshes.expected_order, reference.highest_order or meshes.expected_order)
     limit = reference.largest_share(meshes.problem.space.mesh.dim())
     errors = _errors(rows, target, expected)
-    plots: pictures.Plots = {"convergence": partial(draw_errors, errors)}
+    plots: pictures.Plots = {"convergence": errors}
     plots |= pictures.history(own, exact=target.exact[:, : len(probes)].T)
     plots |= pictures.fields(own, reference)
     return Verification(

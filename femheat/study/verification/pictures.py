@@ -1,24 +1,13 @@
 """Choose what the plots of a verification show."""
 
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
-
 import numpy as np
 
 from femheat.arrays import Floats, Integers
-from femheat.output.plots import (
-    Curves,
-    Isotherms,
-    draw_curves,
-    draw_isotherms,
-    draw_power_densities,
-)
+from femheat.output.comparisons import Curves, Heating, Isotherms, Plot
 from femheat.study.references.base import Reference
 from femheat.study.verification.meshes import Solved
 
-#: What draws each plot, by its name.
-Plots = dict[str, Callable[[Path], None]]
+Plots = dict[str, Plot]
 SIZE = "cell size over the case's own"
 _MOST_CURVES = 6
 
@@ -40,7 +29,7 @@ def history(own: Solved, exact: Floats | None = None, bars: Floats | None = None
         return {}
     found = np.array(list(probes.values()))
     curves = Curves("At the probes", "time, s", times, list(probes), found, exact, bars)
-    return {"history": partial(draw_curves, [curves])}
+    return {"history": [curves]}
 
 
 def fields(own: Solved, reference: Reference) -> Plots:
@@ -65,8 +54,7 @@ def fields(own: Solved, reference: Reference) -> Plots:
     if len(planes) > 1:  # a row for each time
         count = len(isotherms) // len(planes)
         isotherms = [each for first in range(count) for each in isotherms[first::count]]
-    plots: Plots = {"lines": partial(draw_curves, curves)}
+    plots: Plots = {"lines": curves}
     if densities := reference.power_densities():
-        profiles = {name: (line.positions, heating) for name, (line, heating) in densities.items()}
-        plots["heating"] = partial(draw_power_densities, profiles)
-    return plots | ({"planes": partial(draw_isotherms, isotherms)} if planes else {})
+        plots["heating"] = [Heating(n, line.positions, q) for n, (line, q) in densities.items()]
+    return plots | ({"planes": isotherms} if planes else {})

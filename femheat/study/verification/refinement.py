@@ -1,13 +1,12 @@
 """Estimate the error of a case that has no reference, by refining its mesh."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Floats
-from femheat.output.plots import Errors, draw_errors
+from femheat.output.comparisons import Errors
 from femheat.solve.state import Accuracy
 from femheat.study.problem import Problem
 from femheat.study.references.base import Reference
@@ -145,7 +144,7 @@ def estimate(meshes: Meshes, why: str, similar: Reference | None = None) -> Veri
     quantities, unreached = _quantities(given, series, meshes, noise)
     caveats = [*_caveats(named | quantities, meshes), *unreached]
     rows = [each.row for each in series]
-    plots: pictures.Plots = {"convergence": partial(draw_errors, [_changes(named, rows, meshes)])}
+    plots: pictures.Plots = {"convergence": [_changes(named, rows, meshes)]}
     plots |= pictures.history(own, bars=np.array([each["errors"] for each in probes.values()]))
     plots |= pictures.fields(own, similar) if similar else {}
     return Verification(

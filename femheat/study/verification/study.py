@@ -8,16 +8,17 @@ from femheat.errors import InputError, SolveError
 from femheat.study.case import Case
 from femheat.study.references import reference_for
 from femheat.study.verification.comparison import Target, compare
+from femheat.study.verification.files import refuse_foreign, write_case
 from femheat.study.verification.meshes import Announce, Meshes
 from femheat.study.verification.refinement import estimate
-from femheat.study.verification.report import Verification, refuse_foreign, write_case
+from femheat.study.verification.report import Verification
 
 
 def verify(case: Case, out: str | Path | None = None) -> Verification:
     """Solve ``case`` on a series of meshes, and return how accurate its own mesh is.
 
     If a reference solver fits the case, the errors are measured and judged. Otherwise each probe
-    and regional statistic gets an error bar. ``out`` is a folder for ``verify.json`` and plots.
+    and regional statistic gets an error bar. ``out`` is a folder for the findings' files.
     """
     if not isinstance(case, Case):
         raise InputError("give a Case, such as load_case returns.", "case")
@@ -25,7 +26,7 @@ def verify(case: Case, out: str | Path | None = None) -> Verification:
         refuse_foreign(Path(out))
     found = examine(case)
     if out is not None:
-        write_case(found, Path(out))
+        write_case(found, case, Path(out))
     return found
 
 
