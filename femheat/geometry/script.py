@@ -1,5 +1,8 @@
 """Mesh a gmsh ``.geo`` script. gmsh executes it, so it deserves the trust of any program."""
 
+import re
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,7 @@ from femheat.geometry.mesher import session
 from femheat.geometry.naming import refuse_taken
 from femheat.geometry.needs import Needs
 from femheat.geometry.solids import Entity
-from femheat.model.text import composed
+from femheat.model.text import composed, decode_names
 
 
 def mesh_script(geometry: File, needs: Needs) -> Meshed:
@@ -23,11 +26,14 @@ def mesh_script(geometry: File, needs: Needs) -> Meshed:
     with session() as gmsh:
         # Some scripts set this themselves, so it comes first.
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 14 / needs.scale)
-        gmsh.open(str(path))
+        _open(gmsh, path)
         dimension = gmsh.model.getDimension()
         if dimension < 1:
             raise InputError(f"{path} defines no curve, surface or volume. Add the geometry.")
-        groups = _take_groups(gmsh, dimension)
+        try:
+            groups = _take_groups(gmsh, dimension)
+        except UnicodeDecodeError:
+            raise InputError(f"{path} has names that are not UTF-8. Save it as UTF-8.") from None
         for name in geometry.parts:
             refuse_taken(name, groups.regions, f"parts.{name}")
         solids = gmsh.model.getEntities(3)
@@ -46,6 +52,21 @@ def mesh_script(geometry: File, needs: Needs) -> Meshed:
         across = np.ptp(meshed.cells.points, axis=0).max()
         meshed.cells.warnings += doubts_about_metres(path.name, across)
     return meshed
+
+
+def _open(gmsh: Any, path: Path) -> None:
+    """Run the script. gmsh reads only UTF-8, so one that was saved otherwise runs as a copy."""
+    raw = path.read_bytes()
+    text = re.sub(r"\r(?!\n)", "\n", decode_names(raw))
+    # A copy would not find the files that lie beside the script.
+    if raw.endswith(text.encode()) or re.search("Include|Merge|File|Directory", text):
+        if b"\0" in raw[:8]:
+            raise InputError(f"{path} is in UTF-16, which gmsh cannot read. Save it as UTF-8.")
+        gmsh.open(str(path))
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, path.name).write_bytes(text.encode())
+        gmsh.open(str(Path(folder, path.name)))
 
 
 def _take_groups(gmsh: Any, dimension: int) -> Groups:

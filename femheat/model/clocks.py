@@ -9,19 +9,13 @@ import numpy as np
 
 from femheat.arrays import Floats
 from femheat.errors import InputError
-from femheat.model.layout import CLOCK
+from femheat.model.layout import STAMP, is_date_or_time
 from femheat.model.numerals import plain
 from femheat.model.tables import Column
 from femheat.model.units import conversion, rounded
 
 _DAY = 86400.0
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_STAMP = re.compile(
-    r"(?:(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/. ](?:\d\d?|[a-z]{3,9}),?[-/. ]\d{1,4}),?[ t_]+)?"
-    r"(?P<parts>\d{1,4}(?::[0-5]\d){1,2})(?:[.,](?P<fraction>\d{1,9}))?"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?)"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
-)
 _REMEDY = "Write times as 2024-01-31 14:05:00 or 14:05:00, or give seconds."
 
 
@@ -35,7 +29,7 @@ class Times(NamedTuple):
 
 def is_clock(column: Column) -> bool:
     """Whether a column holds dates or times of day."""
-    return bool(CLOCK.fullmatch(column.cells[0])) and column.cells[0][:1] != "-"
+    return is_date_or_time(column.cells[0])
 
 
 def read_times(candidates: Sequence[Column]) -> Times:
@@ -86,7 +80,7 @@ def _from_clock(column: Column, dates: Column | None) -> Floats:
     stamps = []
     for row, cell in enumerate(column.cells):
         text = plain(f"{dates.cells[row]} {cell}" if dates and cell.count(" ") < 2 else cell)
-        stamp = _STAMP.fullmatch(text.lower()) or _STAMP.fullmatch(plain(cell).lower())
+        stamp = STAMP.fullmatch(text.lower()) or STAMP.fullmatch(plain(cell).lower())
         if not stamp or (stamps and bool(stamp["date"]) != bool(stamps[0]["date"])):
             raise column.refusal(row, f"is not a time like the others. {_REMEDY}")
         stamps.append(stamp)
@@ -124,7 +118,7 @@ def _of_day(column: Column, row: int, stamp: re.Match[str]) -> float:
 
 
 def _days(column: Column, dates: list[str]) -> Floats:
-    """Return the days since the first date, if every possible order of its parts agrees."""
+    """Return the days since the first date, if every plausible order of its parts agrees."""
     readings = set()
     for order in ("ymd", "dmy", "mdy"):
         try:
@@ -134,6 +128,8 @@ def _days(column: Column, dates: list[str]) -> Floats:
         readings.add(tuple(numbers[text] - numbers[dates[0]] for text in dates))
     if not readings:
         raise column.refusal(0, f"or a later date does not exist. {_REMEDY}")
+    # Of a day and a month between two rows, only the day is a logger's.
+    readings = {each for each in readings if np.isin(np.diff(each), (0, 1)).all()} or readings
     if len(readings) > 1:
         row = next(row for row, text in enumerate(dates) if text != dates[0])
         raise column.refusal(row, f"could have the day or the month first. {_REMEDY}")
@@ -142,8 +138,8 @@ def _days(column: Column, dates: list[str]) -> Floats:
 
 def _day_number(text: str, order: str) -> int:
     parts = dict(zip(order, re.findall(r"\w+", text), strict=True))
-    if order == "mdy" and "." in text:
-        raise ValueError("dates with points never begin with the month")
+    if "." in text and order != "dmy" and len(parts[order[0]]) < 3:
+        raise ValueError("dates with points begin with the day or the whole year")
     month = _MONTHS.index(parts["m"][:3]) + 1 if parts["m"].isalpha() else int(parts["m"])
     year = int(parts["y"]) + (2000 if len(parts["y"]) < 3 else 0)
     return date(year, month, int(parts["d"])).toordinal()

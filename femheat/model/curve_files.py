@@ -16,11 +16,9 @@ def read_curve(
     path: Path, axes: tuple[str, ...], choice: object = None
 ) -> tuple[str, list[float], list[float], str]:
     """Return one of ``axes``, its points [s or °C], and the values of a column with their unit."""
-    columns = [each for each in read_columns(path) if each.has_values]
+    columns = [each for each in read_columns(path, MOST_POINTS) if each.has_values]
     if len(columns) < 2:
         raise InputError(f"{path} has no two columns of numbers. Give {axes[0]} and values.")
-    if len(columns[0].cells) > MOST_POINTS:
-        raise InputError(f"{path} is over the limit of {MOST_POINTS:,} points. Keep fewer rows.")
     axis, along = _axis(columns, axes)
     places = {each.place for each in along}
     values = _chosen([each for each in columns if each.place not in places], choice, path)

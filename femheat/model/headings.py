@@ -29,7 +29,7 @@ class Heading(NamedTuple):
         """Whether the name or the unit is that of time."""
         if self.unit and temperature_scale(self.unit):
             return False
-        named = self.name not in ("", "T") and _TIME.fullmatch(folded(self.name))
+        named = self.name.strip(" _/&-") not in ("", "T") and _TIME.fullmatch(folded(self.name))
         return bool(named or seconds_in(self.unit))
 
     @property

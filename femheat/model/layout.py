@@ -9,16 +9,22 @@ from typing import NamedTuple
 
 from femheat.errors import InputError, shown
 from femheat.model.headings import read_heading
-from femheat.model.limits import MOST_COLUMNS, MOST_ROWS, TABLE_MEGABYTES
+from femheat.model.limits import MOST_COLUMNS, TABLE_MEGABYTES
 from femheat.model.numerals import read_numeral
 from femheat.model.text import read_text
 from femheat.model.units import everyday, seconds_in, temperature_scale
 
 #: What loggers and spreadsheets put where they have no reading.
 GAP = re.compile(r"|-+|[-+]?nan|n/?a|null|none|#[\w/]+[!?]?", re.IGNORECASE)
-CLOCK = re.compile(
-    r".{0,30}\d:\d\d.{0,25}|\d{1,4}([-/.])\d\d?\1\d{2,4}|\d\d?[- ]\w{3,9}[- ]\d{2,4}"
+_DATE = r"(?:\d{1,4}|[a-z]{3,9})[-/. ](?:\d\d?|[a-z]{3,9}),?[-/. ]\d{1,4}"
+#: A time of day or a duration, perhaps after a date and before a zone. It is for small letters.
+STAMP = re.compile(
+    rf"(?:(?P<date>{_DATE}),?[ t_]+)?"
+    r"(?P<parts>\d{1,4}(?::[0-5]\d){1,2})(?:[.,](?P<fraction>\d{1,9}))?"
+    r"\s?(?P<half>[ap])?(?(half)\.?m\.?)"
+    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
+_DAY = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?,;\t])|%|```)")
 _SEPARATORS = "\t;,| "
 
@@ -38,11 +44,11 @@ class Layout(NamedTuple):
     rows: list[Row]
 
 
-def read_layout(path: Path) -> Layout:
+def read_layout(path: Path, most_rows: int) -> Layout:
     """Return a file's table, without the title, comments and empty rows around it."""
     text = read_text(path, TABLE_MEGABYTES)
-    if text.count("\n") > MOST_ROWS:
-        raise InputError(f"{path} is over the limit of {MOST_ROWS:,} rows. Keep fewer of them.")
+    if text.count("\n") > most_rows:
+        raise InputError(f"{path} is over the limit of {most_rows:,} rows. Keep fewer of them.")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     comments = [each for each in lines if _COMMENT.match(each[1])]
     lines = [each for each in lines if not _COMMENT.match(each[1])] if comments else lines
@@ -93,12 +99,17 @@ def _width(row: Row) -> int:
     return max((place for place, cell in enumerate(row.cells, 1) if cell), default=0)
 
 
+def is_date_or_time(cell: str) -> bool:
+    """Whether a cell holds a date, a time of day or both."""
+    return bool(STAMP.fullmatch(cell.lower()) or _DAY.fullmatch(cell.lower()))
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number, with or without a unit, or a time of day or a date."""
     if cell.lower() in ("inf", "infinity", "steady"):
         return True
-    if CLOCK.fullmatch(cell):
-        return not re.search(r"[;\t|]|,.*,|^\D{10}", cell)
+    if is_date_or_time(cell):
+        return True
     numeral = read_numeral(cell)
     return numeral is not None and (not numeral.unit or _is_unit(numeral.unit))
 
@@ -110,7 +121,8 @@ def _is_unit(text: str) -> bool:
 def _share(row: Row) -> float:
     """Return how much of a row is values. The right separator gives the most."""
     filled = [cell for cell in row.cells[:20] if cell]
-    return sum(map(is_value, filled)) / len(filled) if len(filled) > 1 else 0
+    values = [is_value(cell) or bool(GAP.fullmatch(cell)) for cell in filled]
+    return sum(values) / len(filled) if len(filled) > 1 else 0
 
 
 def _first_of_data(path: Path, rows: list[Row]) -> tuple[int, int]:
@@ -121,14 +133,21 @@ def _first_of_data(path: Path, rows: list[Row]) -> tuple[int, int]:
     numeric = [
         place for place, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) >= len(cells)
     ]
-    for index, row in enumerate(rows[:1000]):
-        cells = [row.cells[place] for place in numeric if place < len(row.cells)]
-        known = [cell for cell in cells if not GAP.fullmatch(cell)]
-        if len(row.cells) > 1 and known and all(map(is_value, known)) and not _names_an_axis(row):
-            # A row of details such as "Interval,10" ends before the header does.
-            later = rows[index + 1 : index + 30]
-            if not any(_names_an_axis(each) for each in later) or _share(row) == 1:
-                return index, max(map(_width, [row, *sample]))
+    top = [
+        Row(row.line, [cell * (place in numeric) for place, cell in enumerate(row.cells[:20])])
+        for row in rows[:1000]
+    ]
+    for index, row in enumerate(top):
+        known = [cell for cell in row.cells if not GAP.fullmatch(cell)]
+        if len(row.cells) < 2 or not any(map(is_value, known)) or _names_an_axis(row):
+            continue
+        before = top[max(0, index - 1)]
+        is_headed = _names_an_axis(before) and not any(map(is_value, before.cells))
+        # A row of details, such as a date and a count, ends before the header does.
+        is_detail = any(map(_names_an_axis, top[index : index + 30])) and _share(rows[index]) < 1
+        is_clean = all(map(is_value, known))
+        if (is_headed and is_clean) or ((is_headed or is_clean) and not is_detail):
+            return index, max(map(_width, [rows[index], *sample]))
     raise InputError(
         f"{path} holds no table of numbers. Give a header and a row for each point, with commas, "
         "semicolons or tabs between the columns."
@@ -138,7 +157,7 @@ def _first_of_data(path: Path, rows: list[Row]) -> tuple[int, int]:
 def _names_an_axis(row: Row) -> bool:
     """Whether a row of several cells has a heading of time, temperature or position."""
     headings = [read_heading(cell) for cell in row.cells[:20] if not is_value(cell)]
-    return _width(row) > 1 and any(
+    return len(row.cells) > 1 and any(
         each.is_time or each.name.lower() in ("x", "temperature") for each in headings
     )
 
@@ -149,15 +168,12 @@ def _headings(path: Path, above: list[Row], width: int, separator: str) -> Row:
         return Row(0, [])
     *earlier, last = above
     cells = last.cells
-    units = [cell[1:-1] if re.fullmatch(r"\(.*\)|\[.*\]", cell) else cell for cell in cells]
-    if earlier and _width(earlier[-1]) >= max(_width(last), 2):
-        pairs = list(zip_longest(earlier[-1].cells, units, fillvalue=""))
-        known = [_is_unit(unit) or bool(re.fullmatch("[hms:]{5,}", unit)) for unit in units if unit]
-        if 2 * sum(known) >= len(known) and not any(
-            read_heading(x).name for x in units if "(" in x
-        ):
-            joined = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
-            return Row(earlier[-1].line, joined)
+    if earlier and _width(earlier[-1]) >= max(_width(last), 2) and (units := _units(last)):
+        joined = [
+            f"{name} ({unit})" if unit not in ("", read_heading(name).unit) else name
+            for name, unit in zip_longest(earlier[-1].cells, units, fillvalue="")
+        ]
+        return Row(earlier[-1].line, joined)
     if earlier:
         # A heading may stand one row higher, beside the names of groups of columns.
         higher = earlier[-1].cells + [""] * len(cells)
@@ -175,3 +191,13 @@ def _headings(path: Path, above: list[Row], width: int, separator: str) -> Row:
                 "header nor a row of numbers. Correct it, or remove the row."
             )
     return header
+
+
+def _units(row: Row) -> list[str]:
+    """Return the cells of a row of units without their brackets, or none for any other row."""
+    units = [re.sub(r"^\((.*)\)$|^\[(.*)\]$|^-+$", r"\1\2", cell) for cell in row.cells]
+    filled = list(filter(None, units[:20]))
+    known = [unit for unit in filled if _is_unit(unit) or re.fullmatch("[hms:]{5,}", unit)]
+    others = [read_heading(unit) for unit in filled if unit not in known]
+    has_names = any(each.is_time or each.unit for each in others)
+    return units if len(known) >= len(others) and not has_names else []

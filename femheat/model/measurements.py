@@ -62,8 +62,8 @@ def read_measurements(path: str | Path, probes: Iterable[str] | None = None) -> 
             warnings.append(f"the column {column.label} of {path.name} has no readings.")
     if not temperatures:
         strangers = [each.name for each in others if _probe(each, names)[0] is None]
-        hint = unknown_name("probe", strangers[0], names or ()) if strangers else "add a column."
-        raise InputError(f"{path} has readings of no probe: {hint}")
+        hint = unknown_name("probe", strangers[0], names or ()) if strangers else "check the file."
+        raise InputError(f"{path} has no readings of any probe: {hint}")
     return Measurements(times.seconds, temperatures, tuple(warnings))
 
 

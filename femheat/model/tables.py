@@ -11,6 +11,7 @@ from femheat.arrays import Floats
 from femheat.errors import InputError, shown
 from femheat.model.headings import Heading, read_heading
 from femheat.model.layout import GAP, Layout, is_value, read_layout
+from femheat.model.limits import MOST_ROWS
 from femheat.model.numerals import Numeral, plain, read_numeral
 from femheat.model.text import UNREADABLE, unreadable
 
@@ -123,8 +124,8 @@ class Column:
             raise self.refusal(int(wrong.argmax()), problem)
 
 
-def read_columns(path: Path) -> list[Column]:
+def read_columns(path: Path, most_rows: int = MOST_ROWS) -> list[Column]:
     """Return the columns of a CSV file whose header is optional, less the nameless empty ones."""
-    layout = read_layout(path)
+    layout = read_layout(path, most_rows)
     columns = [Column(path, layout, place) for place in range(len(layout.headings.cells))]
     return [each for each in columns if layout.headings.cells[each.place] or any(each.cells)]

@@ -121,7 +121,7 @@ def _tokens(written: str) -> list[str]:
     text = re.sub(r"\^[({](-?\d)[)}]", r"^\1", text)
     text = re.sub(r"(?<=[^\W\d]|\))(-?\d)(?!\d)", r"^\1", text)  # W/m2
     text = re.sub(r"(?<![\^\d-])(\d+) (?=[^\W\d])", r"\1", text)  # 100 g
-    text = re.sub(r" |(?<=\w)[.-](?=[^\W\d])|(?<=\^\d)(?=[^\W\d])", "*", text)  # W/m.K, W/m2K
+    text = re.sub(r" |(?<=\w)[.-] ?(?=[^\W\d])|(?<=\^\d)(?=[^\W\d])", "*", text)  # W/m.K, W/m2K
     return _TOKEN.findall("1" + text if text.startswith("/") else text)
 
 

@@ -6,6 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import femheat as fh
+from femheat.model.unit_names import EVERYDAY, from_pint
+from femheat.model.units import conversion, to_si
+from femheat.study.examples import CASES
 
 BLOOD = 1050 * 3617
 
@@ -102,3 +105,40 @@ def test_library_muscle_rests_where_its_metabolism_and_perfusion_balance():
     result = muscle.steady()
     assert result.probes["middle"][-1] == pytest.approx(37 + rise, abs=1e-8)
     assert result.power["metabolism"] == pytest.approx(0.9061 * 1090.4)
+
+
+@pytest.mark.parametrize(
+    ("written", "unit", "number"),
+    [
+        *((f"80 {micro}m", "m", 8e-5) for micro in "\u00b5\u03bcu"),
+        *((f"1{space}500{space}mm", "m", 1.5) for space in " \u00a0\u202f\u2009"),
+        *((f"{minus}5 °C", "degC", -5) for minus in "-\u2212\u2013"),
+        *((f"37{sign}", "degC", 37) for sign in ["ºC", " ˚C", "° C", " oC", " degrees Celsius"]),
+        *((text, "m", 0.0015) for text in ["1,5 mm", "0,150 cm", "1.5×10⁻³ m", "1.5 x 10^-3"]),
+        *((f"2 {text}", "W/m/K", 2) for text in ["W/(m·K)", "W/mK", "W/m K", "W/m.K", "W/m-°C"]),
+        *((f"2 {text}", "W/m^2/K", 2) for text in ["W/m²K", "W/m2/C", "W.m-2.K-1", "W/(m²·℃)"]),
+        *((f"2 {text}", "s", 120) for text in ["min", "Min", "minutes", "min."]),
+        *((text, "delta_degC", 0.5) for text in ["0.5 K", "0.5 °C", "0.9 °F", "0.9℉", "500 mK"]),
+        ("212℉", "degC", 100),
+        ("3.6 kJ/kgK", "J/kg/K", 3600),
+        ("5 mW/cm²", "W/m^2", 50),
+        ("1.234,5 W/㎡", "W/m^2", 1234.5),
+        ("1 clo", "m^2*K/W", 0.155),
+        ("5 %", "", 0.05),
+        ("1 Btu/(hr·ft·°F)", "W/m/K", 1.730735),
+    ],
+)
+def test_a_quantity_is_read_as_it_is_typed(written, unit, number):
+    assert to_si(written, unit) == pytest.approx(number, rel=1e-6)
+
+
+def test_the_everyday_units_are_those_of_pint():
+    for name in EVERYDAY.keys() - {"clo"}:
+        unit = from_pint(name)
+        assert EVERYDAY[name] == (pytest.approx(unit.size, rel=1e-14), unit.powers), name
+
+
+def test_the_shipped_cases_need_no_pint(monkeypatch):
+    conversion.cache_clear()
+    monkeypatch.setattr("femheat.model.unit_names._registry", lambda: pytest.fail("pint was asked"))
+    assert all(fh.load_case(path).tissues for path in CASES.glob("*.toml"))

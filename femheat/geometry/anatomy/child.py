@@ -6,11 +6,17 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from femheat.errors import InputError, SolveError
+from femheat.geometry.formats.parsing import damaged
+
+#: Names, to a child, the file in which it notes what it is reading.
+_NOTE = "FEMHEAT_READING"
 
 
 def run(function: str, arguments: tuple[Any, ...], time_limit: float) -> Any:
@@ -18,6 +24,7 @@ def run(function: str, arguments: tuple[Any, ...], time_limit: float) -> Any:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with tempfile.TemporaryDirectory(prefix="femheat-") as name:
         folder = Path(name)
+        environment[_NOTE] = str(note := folder / "reading")
         (folder / "job").write_bytes(pickle.dumps((function, arguments, time_limit)))
         with (folder / "log").open("wb") as log:
             try:
@@ -34,12 +41,28 @@ def run(function: str, arguments: tuple[Any, ...], time_limit: float) -> Any:
                     f"the mesher was stopped after {time_limit:g} s. Give a larger geometry.size, "
                     "or raise geometry.time_limit."
                 ) from None
+        if status < 0 and note.is_file():
+            path, key = pickle.loads(note.read_bytes())
+            raise InputError(f"{path}: {damaged('it stopped its reader').problem}", key)
         if status or not (folder / "result").is_file():
             raise _crashed(status, (folder / "log").read_bytes())
         result = pickle.loads((folder / "result").read_bytes())
     if isinstance(result, InputError | SolveError):
         raise result
     return result
+
+
+@contextmanager
+def blaming(path: Path, key: str) -> Iterator[None]:
+    """Put a child's crash inside the block down to a file, which the case names at ``key``."""
+    note = Path(os.environ[_NOTE]) if _NOTE in os.environ else None
+    if note:
+        note.write_bytes(pickle.dumps((path, key)))
+    try:
+        yield
+    finally:
+        if note:
+            note.unlink()
 
 
 def _crashed(status: int, log: bytes) -> SolveError:

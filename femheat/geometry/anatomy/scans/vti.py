@@ -10,7 +10,7 @@ import numpy as np
 from femheat.errors import InputError, unknown_name
 from femheat.geometry.anatomy.scans.scan import RawScan
 from femheat.geometry.anatomy.vtk_files import vtk_errors
-from femheat.geometry.formats.limits import refuse_too_large
+from femheat.geometry.formats.limits import refuse_large_arrays, refuse_too_large
 from femheat.geometry.formats.parsing import damaged, wrong_format
 
 
@@ -20,6 +20,7 @@ def read(path: Path, array: str | None) -> RawScan:
     from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
     _check_size(path)
+    refuse_large_arrays(path)
     reader = vtkXMLImageDataReader()
     reader.SetFileName(str(path))
     with vtk_errors():

@@ -8,6 +8,7 @@ import numpy as np
 from femheat.arrays import Floats, Integers
 from femheat.errors import InputError
 from femheat.geometry.anatomy.anatomy import Anatomy, Samples
+from femheat.geometry.anatomy.child import blaming
 from femheat.geometry.anatomy.surfaces.repair import repaired
 from femheat.geometry.anatomy.surfaces.triangles import Surface, read_surface
 from femheat.geometry.anatomy.surfaces.winding import Winding
@@ -78,7 +79,9 @@ def read_surfaces(
     for name, path in files.items():
         try:
             with reading(path):
-                surface, done = repaired(read_surface(path))
+                with blaming(path, keys[name]):
+                    surface = read_surface(path)
+                surface, done = repaired(surface)
         except InputError as error:
             raise error.under(keys[name]) from None
         surfaces.append(Surface(surface.points * metres_in(unit or 1.0), surface.triangles))

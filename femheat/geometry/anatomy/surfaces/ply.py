@@ -2,7 +2,7 @@
 
 import re
 
-from femheat.geometry.formats.parsing import damaged, wrong_format
+from femheat.geometry.formats.parsing import damaged, parse_numbers, wrong_format
 
 _BYTES = {
     **dict.fromkeys((b"char", b"uchar", b"int8", b"uint8"), 1),
@@ -28,5 +28,5 @@ def check_ply(data: bytes) -> None:
             needed += count * (1 + entries if is_text else size)
         elif words[:1] == [b"property"]:
             needed += count * (1 if is_text else _BYTES[words[1]])
-    if len(body.split() if is_text else body[1:]) < needed:
+    if len(parse_numbers(body) if is_text else body[1:]) < needed:
         raise damaged("it holds fewer vertices or faces than it announces")

@@ -90,6 +90,9 @@ def read_surface(path: Path) -> Surface:
         nodes = vtk_to_numpy(cells.GetConnectivityArray())
         if len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(points):
             raise damaged("a triangle uses a point that is not defined")
+        offsets = vtk_to_numpy(cells.GetOffsetsArray())
+        if (np.diff(offsets, prepend=0, append=len(nodes)) < 0).any():
+            raise damaged("its list of triangles is out of order")
     cutter = vtkTriangleFilter()
     cutter.SetInputData(data)
     cutter.Update()

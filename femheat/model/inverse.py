@@ -1,0 +1,204 @@
+"""What is asked of a case beyond one solve: a fit, a plan or a sweep.
+
+A number that stands for the value at a dotted key keeps its text here, since only the whole case
+knows that key's unit.
+"""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from femheat.errors import InputError, inside, shown
+from femheat.model.schema import (
+    Celsius,
+    Count,
+    Description,
+    Difference,
+    Name,
+    Names,
+    UserPath,
+    bounded,
+    positive,
+    quantity,
+)
+from femheat.model.units import to_si
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        raise InputError(f"{shown(value)} is not a quantity. Give a number, or one with a unit.")
+    return value
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{shown(value)} is not a pair. Give two values in [ ].")
+    return [_written(each) for each in value]
+
+
+def _pairs(value: Any) -> Any:
+    is_nested = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
+    return [_pair(each) for each in value] if is_nested else _pair(value)
+
+
+def _levels(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return bounded(to_si(value, "delta_degC"), positive, value)
+    levels = {}
+    for name, each in value.items():
+        with inside(str(name)):
+            levels[name] = _levels(_written(each))
+    return levels
+
+
+def _by_dotted_key(tables: Any, prefix: str = "") -> Any:
+    """Join the tables that TOML makes of a dotted key without quotes."""
+    if not isinstance(tables, Mapping):
+        return tables
+    flat = {}
+    for key, entry in tables.items():
+        inner = entry.values() if isinstance(entry, Mapping) else ()
+        is_branch = any(isinstance(each, Mapping | Description) for each in inner)
+        flat |= _by_dotted_key(entry, f"{prefix}{key}.") if is_branch else {f"{prefix}{key}": entry}
+    return flat
+
+
+Written = Annotated[float | str, BeforeValidator(_written)]
+Pair = Annotated[tuple[float | str, float | str], BeforeValidator(_pair)]
+Seed = Annotated[int, Field(ge=0)]
+
+
+class Unknown(Description):
+    """A number to estimate, from ``start`` (by default the case's own value) within ``bounds``.
+
+    ``prior`` is what is known of it beforehand: a Gaussian's mean and standard deviation.
+    """
+
+    start: Written | None = None
+    bounds: Pair | None = None
+    prior: Pair | None = None
+
+
+class Fit(Description):
+    """Estimate ``parameters``, by dotted key, from ``data``, a CSV file shaped like probes.csv.
+
+    ``noise`` [K] is the standard deviation of a reading, for all probes or for each; by default it
+    comes from the residuals. The ``method`` stops when no parameter would change by ``tolerance``
+    of itself. ``replicates`` experiments are simulated and fitted, with noise drawn from ``seed``.
+    """
+
+    data: UserPath | None = None
+    noise: Annotated[Difference | dict[Name, Difference], BeforeValidator(_levels)] | None = None
+    parameters: Annotated[dict[str, Unknown], Field(min_length=1), BeforeValidator(_by_dotted_key)]
+    method: Literal["trust_region", "box_kanemasu"] = "trust_region"
+    tolerance: Annotated[float, quantity("", positive)] = 1e-4
+    replicates: Annotated[int, Field(ge=0, le=100_000)] = 0
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.replicates == 1:
+            raise InputError("one replicate shows no scatter. Ask for more.", "replicates")
+        if self.data is None and not self.replicates:
+            raise InputError(
+                "this key is missing. Add it, or ask for replicates of a simulated experiment.",
+                "data",
+            )
+        if self.data is None and self.noise is None:
+            raise InputError("replicates without data need the noise. Add it.", "noise")
+        return self
+
+
+class _Dosed(Description):
+    dose: Written | None = None
+    damage: Name | None = None
+
+    @model_validator(mode="after")
+    def _check_damage(self) -> Self:
+        if self.damage is not None and self.dose is None:
+            raise InputError("a damage is named, but no dose of it. Add this key.", "dose")
+        return self
+
+
+class Limit(_Dosed):
+    """A probe or region to protect: ``at``, by default this table's name.
+
+    No part of it may ever be hotter than ``max`` or colder than ``min`` [°C], or get more than
+    ``dose`` of the ``damage``.
+    """
+
+    at: Name | None = None
+    max: Celsius | None = None
+    min: Celsius | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max is None and self.min is None and self.dose is None:
+            raise InputError("there is no limit. Give max, min or dose.")
+        return self
+
+
+class Plan(_Dosed):
+    """Find the value of the dotted key ``vary``, within ``bounds``, that just meets a target.
+
+    The ``extreme`` over the run of the probe or region ``at`` is to ``reach`` a temperature [°C],
+    or a ``dose`` of the ``damage``. With ``throughout``, every point of the region is. ``protect``
+    holds limits elsewhere. Several keys in ``vary`` get the least sum that does all this.
+    """
+
+    vary: Names
+    bounds: Annotated[Pair | tuple[Pair, ...], BeforeValidator(_pairs)]
+    at: Names
+    reach: Celsius | None = None
+    extreme: Literal["highest", "lowest"] | None = None
+    throughout: bool = False
+    protect: dict[Name, Limit] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._exactly_one("reach", "dose")
+        if self.extreme and self.dose is not None:
+            raise InputError("this goes with reach, not with a dose. Remove it.", "extreme")
+        if len(self.ranges) != len(self.vary):
+            raise InputError("give one pair for all the keys, or one for each.", "bounds")
+        return self
+
+    @property
+    def ranges(self) -> Any:
+        """The bounds of each key."""
+        return self.bounds if isinstance(self.bounds[0], tuple) else [self.bounds] * len(self.vary)
+
+
+def _listed(values: Any) -> Any:
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+class Spread(Description):
+    """The ``values`` of a grid, or a distribution to sample.
+
+    ``uniform`` gives its two ends, ``normal`` its mean and standard deviation, and ``lognormal``
+    its median and the factor that is one standard deviation.
+    """
+
+    values: Annotated[tuple[Any, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    uniform: Pair | None = None
+    normal: Pair | None = None
+    lognormal: Pair | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._exactly_one("values", "uniform", "normal", "lognormal")
+        return self
+
+
+class Sweep(Description):
+    """Run every combination of the grids among ``parameters``, which go by dotted key.
+
+    The distributions among them are drawn ``samples`` times from ``seed``, for each combination.
+    """
+
+    parameters: Annotated[dict[str, Spread], Field(min_length=1), BeforeValidator(_by_dotted_key)]
+    samples: Count = 32
+    seed: Seed = 0
