@@ -181,8 +181,10 @@ class MeshBody(Body):
         members[domain.cells] = np.arange(len(domain))
         rows, values = np.flatnonzero(members[found.cells] >= 0), np.zeros(len(found.cells))
         if len(rows):
-            own = domain[members[found.cells[rows]]]
-            weights: Any = found.matrix[np.repeat(rows, own.dofs.shape[1]), own.dofs.ravel()]
-            nodal = evaluated(coefficient, own, own.shapes.nodes)
-            values[rows] = (np.asarray(weights).reshape(own.dofs.shape) * nodal).sum(axis=1)
+            chosen, own = np.unique(members[found.cells[rows]], return_inverse=True)
+            dofs = domain.dofs[chosen][own]
+            weights = found.matrix[np.repeat(rows, dofs.shape[1]), dofs.ravel()]
+            nodal: Any = evaluated(coefficient, domain[chosen], domain.shapes.nodes)
+            nodal = np.broadcast_to(nodal, (len(chosen), dofs.shape[1]))[own]
+            values[rows] = (np.asarray(weights).reshape(dofs.shape) * nodal).sum(axis=1)
         return values

@@ -35,13 +35,22 @@ def flat_normal(body: Body) -> str:
     return "z" if 2 not in axes and body.frame.symmetry != "radial" else "y"
 
 
+def _lattice(plane: Plane, count: int) -> Floats:
+    return np.dstack(np.meshgrid(*np.linspace(*plane.window, count).T)).reshape(-1, 2)
+
+
 def _plane(body: Body, cut: Slice) -> Plane:
     with inside("through"):
         through = np.array(body.frame.place(cut.through)) if cut.through else body.bounds.mean(0)
     plane = Plane.cutting(body.bounds, cut.normal or flat_normal(body), through)
     if cut.width:
         square = plane.places(through) + np.array([[-0.5], [0.5]]) * cut.width
-        plane = replace(plane, window=square.clip(*plane.window))
+        return replace(plane, window=square.clip(*plane.window))
+    if plane.names == "uv":  # The shadow of the body's box is far wider than the body.
+        places = _lattice(plane, 65)
+        if len(hits := places[body.sample(plane.points(places), strict=True).regions > 0]):
+            room = np.ptp(plane.window, axis=0) / 64
+            return replace(plane, window=np.array([hits.min(0) - room, hits.max(0) + room]))
     return plane
 
 
@@ -71,7 +80,7 @@ def place(body: Body, cut: Line | Slice) -> Placed:
             distances, points = along(np.array(list(map(body.frame.place, cut.path))), cut.count)
     else:
         plane = _plane(body, cut)
-        points = plane.points(np.dstack(np.meshgrid(*np.linspace(*plane.window, cut.count).T)))
+        points = plane.points(_lattice(plane, cut.count))
     sample = body.sample(points, strict=plane is not None)
     if not sample.regions.any() or (plane and not np.ptp(plane.window, axis=0).all()):
         low, high = map(millimetres, body.bounds)

@@ -1,6 +1,7 @@
 """A reference's solution as a body, for lines, slices and the report."""
 
 from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _NEAR = {True: 1e-9, False: 1e-3}
 
 
 class ReferenceBody(Body):
-    """Its nodes are the reference's own lines and planes, and the probes."""
+    """Its nodes are the reference's own lines and planes, the probes and the body's corners."""
 
     resolution = 40
 
@@ -35,7 +36,10 @@ class ReferenceBody(Body):
     def nodes(self) -> Floats:
         reference = self._reference
         places = [*reference.lines(), *reference.planes()]
-        return np.vstack([reference.probes, *(each.points.reshape(-1, 3) for each in places)])
+        corners = reference.nearest(np.array(list(product(*self.bounds.T))))
+        return np.vstack(
+            [reference.probes, corners, *(each.points.reshape(-1, 3) for each in places)]
+        )
 
     @cached_property
     def _temperatures(self) -> Floats:

@@ -56,10 +56,9 @@ def _extreme(solution: Solution, sign: int) -> Headline:
         between_nodes = [sign * each[key] for each in solution.regions_at(index).values()]
         value = max([values[index], *between_nodes])
         remark = _where(solution, sign * body.nodal(index))
-        if solution.last:
-            remark += f", at {when(body.times[index])}; of the stored times"
-        if not between_nodes:
-            remark += "; of the points sampled"
+        remark += f", at {when(body.times[index])}" * bool(solution.last)
+        among = ["stored times"] * bool(solution.last) + ["points sampled"] * (not between_nodes)
+        remark += f"; of the {' and '.join(among)}" * bool(among)
     return label, f"{round(sign * value, 2) + 0.0:.2f} °C", remark
 
 
@@ -68,11 +67,18 @@ def _changes(solution: Solution) -> Iterator[Headline]:
     for spot in solution.spots if solution.last else ():
         sign, label = (1, "Largest rise") if spot.is_hot else (-1, "Largest fall")
         changes = sign * solution.spans[:, 2 + spot.is_hot]
-        if changes.max() > 1e-4:
-            index = latest_peak(changes, 0.0)
-            where = _where(solution, sign * (body.nodal(index) - body.nodal(0)))
-            remark = f"{where}, at {when(body.times[index])}; of the stored times"
-            yield label, f"{changes[index]:.3g} K", remark
+        index = latest_peak(changes, 0.0)
+        change = sign * (body.nodal(index) - body.nodal(0))
+        remark = f"at {when(body.times[index])}; of the stored times"
+        if isinstance(body, MeshBody) and HIGHEST in body.fields:
+            key = HIGHEST if spot.is_hot else LOWEST
+            before, ever = (body.stored(each).fields[key] for each in (0, solution.last))
+            # What an earlier run has left in that field is no change of this run's.
+            unstored = np.where(ever != before, sign * (ever - body.nodal(0)), 0)
+            if unstored.max() > 1.001 * change.max():
+                change, remark = unstored, "between stored times"
+        if change.max() > 1e-4:
+            yield label, f"{change.max():.3g} K", f"{_where(solution, change)}, {remark}"
 
 
 def headlines(solution: Solution) -> Iterator[Headline]:

@@ -78,7 +78,7 @@ def _lesions(page: Page, solution: Solution) -> None:
         with page.drawing(f"the lesion {name!r}"):
             spot = solution.injured(name)
             figure = solution.views.through(spot, field, solution.last)
-            page.figure(figure, f"What decides the lesion {name}, at the end of the run.")
+            page.figure(figure, f"The lesion “{name}” and the field that decides it, at the end.")
 
 
 def _cuts(page: Page, solution: Solution, output: Output, folder: Folder) -> None:

@@ -21,6 +21,8 @@ from femheat.study.report.focus import Spot
 
 #: The unit of each kind of dose.
 DOSE_UNITS = {"cem43": "min at 43 °C", "arrhenius": "Ω", "threshold": "s past the limit"}
+#: The even points along each side of a plane, to which half as many are added by the mesh.
+_FINEST = 160
 _LABELS = {
     "temperature": "temperature, °C",
     "rise": "change since the start, K",
@@ -90,13 +92,18 @@ class Views:
         key = b"".join(each.tobytes() for each in (plane.origin, plane.axes, plane.window))
         if key not in self._grids:
             body, crowd = self.body, plane.places(self._crowd)
-            u, v = (graded(*plane.window[:, i], body.resolution, crowd[:, i]) for i in (0, 1))
-            sample = body.sample(plane.points(np.dstack(np.meshgrid(u, v))), strict=True)
+
+            def sampled(count: int) -> tuple[Floats, Floats, Sample]:
+                u, v = (graded(*plane.window[:, i], count, crowd[:, i]) for i in (0, 1))
+                return u, v, body.sample(plane.points(np.dstack(np.meshgrid(u, v))), strict=True)
 
             def number_at(places: Floats) -> Integers:
                 return body.sample(plane.points(places), strict=True).regions
 
+            u, v, sample = sampled(_FINEST)
             borders = outlines(u, v, sample.regions.reshape(len(v), -1), number_at)
+            if body.resolution < _FINEST:
+                u, v, sample = sampled(body.resolution)
             section = sections.Section(plane, u, v, borders, plane.title, body.downwards)
             self._grids[key] = replace(section, probes=body.probes), sample
         return self._grids[key]
