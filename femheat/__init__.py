@@ -29,7 +29,11 @@ if TYPE_CHECKING:
     from femheat.model.switching import Pulses
     from femheat.model.tissues import Blood, PhaseChange, Tissue, ZoneFactor
     from femheat.model.vessels import Countercurrent, Vessel
+    from femheat.output.options import Line, Slice
     from femheat.study.case import Case, load_case
+    from femheat.study.inverse.fit import FitResult, fit
+    from femheat.study.inverse.plan import PlanResult, plan
+    from femheat.study.inverse.sweep import SweepResult, sweep
     from femheat.study.model import Model
     from femheat.study.result import Result
     from femheat.study.verification import Verification, verify
@@ -50,20 +54,25 @@ __all__ = [
     "Curve",
     "Endurance",
     "Field",
+    "FitResult",
     "Flux",
     "Form",
     "Gaussian",
     "InputError",
     "Laser",
+    "Line",
     "Map",
     "Model",
     "PhaseChange",
+    "PlanResult",
     "PlaneWave",
     "Pulses",
     "Radiation",
     "Radiofrequency",
     "Result",
+    "Slice",
     "SolveError",
+    "SweepResult",
     "Temperature",
     "Threshold",
     "Tissue",
@@ -71,11 +80,14 @@ __all__ = [
     "Verification",
     "Vessel",
     "ZoneFactor",
+    "fit",
     "forms",
     "geometry",
     "load_case",
+    "plan",
     "read_mesh",
     "reference",
+    "sweep",
     "verify",
 ]
 __getattr__, __dir__ = lazy_exports(
@@ -92,7 +104,11 @@ __getattr__, __dir__ = lazy_exports(
         "model.switching": "Pulses",
         "model.tissues": "Blood PhaseChange Tissue ZoneFactor",
         "model.vessels": "Countercurrent Vessel",
+        "output.options": "Line Slice",
         "study.case": "Case load_case",
+        "study.inverse.fit": "FitResult fit",
+        "study.inverse.plan": "PlanResult plan",
+        "study.inverse.sweep": "SweepResult sweep",
         "study.model": "Model",
         "study.result": "Result",
         "study.verification": "Verification verify",

@@ -13,6 +13,7 @@ import typer
 
 from femheat import __version__
 from femheat.errors import InputError, SolveError
+from femheat.parallel.launch import launched_ranks
 
 app = typer.Typer(
     help="Finite-element bioheat simulation. Exit status: 0 done, 1 failed, 2 wrong input.",
@@ -39,10 +40,22 @@ class Method(StrEnum):
     REFERENCE = "reference"
 
 
+Solver = Annotated[Method, typer.Option(help="What solves the case.")]
+StudyFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The result folder. Default: results/CASE-COMMAND."),
+]
+
+
 @contextmanager
-def _explained(file: Path | None = None) -> Iterator[None]:
+def _explained(file: Path | None = None, takes_ranks: bool = False) -> Iterator[None]:
     """Turn a failure into a message and an exit status."""
     try:
+        if not takes_ranks and launched_ranks() > 1:
+            raise InputError(
+                "only run and sweep can share their work between ranks. Run this command "
+                "without mpiexec."
+            )
         yield
     except (InputError, SolveError, OSError, MemoryError) as error:
         text = str(error)
@@ -88,10 +101,10 @@ def run(
     case: CaseFile,
     out: OutFolder = None,
     settings: Changes = None,
-    solver: Annotated[Method, typer.Option(help="What solves the case.")] = Method.FEM,
+    solver: Solver = Method.FEM,
 ) -> None:
     """Solve a case and write its result folder."""
-    with _explained(case):
+    with _explained(case, takes_ranks=True):
         from femheat.cli.run import run_case
 
         out = out or Path("results", case.stem)
@@ -119,14 +132,56 @@ def verify(
         raise typer.Exit(1)
 
 
+def _study(name: str, case: Path, out: Path | None, settings: list[str] | None, *rest: Any) -> None:
+    with _explained(case, takes_ranks=name == "sweep"):
+        from femheat.cli import inverse
+
+        out = out or Path("results", f"{case.stem}-{name}")
+        is_done = getattr(inverse, name)(case, _changes(settings), out, *rest)
+    if not is_done:
+        raise typer.Exit(1)
+
+
+@app.command()
+def fit(
+    case: CaseFile, out: StudyFolder = None, settings: Changes = None, solver: Solver = Method.FEM
+) -> None:
+    """Estimate numbers of a case from measured temperatures."""
+    _study("fit", case, out, settings, solver.value)
+
+
+@app.command()
+def plan(
+    case: CaseFile, out: StudyFolder = None, settings: Changes = None, solver: Solver = Method.FEM
+) -> None:
+    """Find the time or power that just meets a target."""
+    _study("plan", case, out, settings, solver.value)
+
+
+@app.command()
+def sweep(
+    case: CaseFile,
+    out: StudyFolder = None,
+    settings: Changes = None,
+    solver: Solver = Method.FEM,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one a core.")
+    ] = None,
+) -> None:
+    """Run a grid of values, or samples of uncertain ones."""
+    _study("sweep", case, out, settings, solver.value, workers)
+
+
 @app.command()
 def check(case: CaseFile, settings: Changes = None) -> None:
     """Read, mesh and assemble a case without solving it."""
     with _explained(case):
-        from femheat.cli import display
+        from femheat.cli import display, inverse
         from femheat.study.case import load_case
 
-        prepared = load_case(case, _changes(settings))._prepare()
+        study = load_case(case, _changes(settings))
+        prepared = study._prepare()
+        inverse.check(study, prepared)
         display.warnings(prepared.warnings)
         typer.echo(f"{case} is ready to run, with {prepared.problem.system.size:,} unknowns.")
 
@@ -172,13 +227,14 @@ def new(
     """Write an example case, with the files that it needs."""
     with _explained():
         from femheat.cli import display
-        from femheat.study.examples import copy_example, examples
+        from femheat.study.examples import command_for, copy_example, examples
 
         if example is None:
             display.table(["example", "what it shows"], list(examples().items()), numeric=False)
             return
         files = copy_example(example, folder)
-        typer.echo(f"Wrote {', '.join(map(str, files))}. Next: femheat run {files[0]}")
+        written = ", ".join(map(str, files))
+        typer.echo(f"Wrote {written}. Next: femheat {command_for(example)} {files[0]}")
 
 
 @app.command()
@@ -190,6 +246,20 @@ def tissues(
         from femheat.cli import display
 
         display.tissues(name)
+
+
+@app.command()
+def schema(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path(
+        "case.schema.json"
+    ),
+) -> None:
+    """Write the JSON schema of case files, for an editor."""
+    with _explained():
+        from femheat.study.json_schema import write_schema
+
+        write_schema(file)
+        typer.echo(f"Wrote {file}. Begin a case with the line: #:schema {file.as_posix()}")
 
 
 def main() -> None:

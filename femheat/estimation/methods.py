@@ -82,7 +82,7 @@ def trust_region(objective: Objective, values: Floats, tolerance: float) -> list
             np.ones(len(start)),
             jacobian,
             limits,
-            xtol=tolerance / 10,
+            xtol=tolerance / 2,
             ftol=None,
             gtol=None,
         )

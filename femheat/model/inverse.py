@@ -93,7 +93,7 @@ class Fit(Description):
     noise: Annotated[Difference | dict[Name, Difference], BeforeValidator(_levels)] | None = None
     parameters: Annotated[dict[str, Unknown], Field(min_length=1), BeforeValidator(_by_dotted_key)]
     method: Literal["trust_region", "box_kanemasu"] = "trust_region"
-    tolerance: Annotated[float, quantity("", positive)] = 1e-4
+    tolerance: Annotated[float, quantity("", positive)] | None = None
     replicates: Annotated[int, Field(ge=0, le=100_000)] = 0
     seed: Seed = 0
 

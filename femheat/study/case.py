@@ -9,14 +9,16 @@ from pydantic import Field
 from femheat.errors import InputError
 from femheat.geometry.files import File, Surfaces
 from femheat.geometry.shapes import AnnularFin, Finger, LayeredSlab, LayeredSphere
+from femheat.model.inverse import Fit, Plan, Sweep
 from femheat.model.physics import Physics
 from femheat.model.schema import Description, paths_relative_to
 from femheat.model.timing import Time
 from femheat.output.folder import refuse_foreign
+from femheat.output.options import Output
 from femheat.solve.state import TOLERANCE
 from femheat.study.case_text import read_tables
 from femheat.study.model import Model
-from femheat.study.recorder import Output, Recorder
+from femheat.study.recorder import Recorder, check_cuts
 from femheat.study.result import Result
 from femheat.study.run import Run
 
@@ -36,12 +38,18 @@ class Solver(Description):
 
 
 class Case(Physics):
-    """A whole study. Without ``time`` it is the steady state."""
+    """A whole study. Without ``time`` it is the steady state.
+
+    ``fit``, ``plan`` and ``sweep`` are read only by the commands and functions of those names.
+    """
 
     geometry: AnyGeometry
     time: Time | None = None
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
+    fit: Fit | None = None
+    plan: Plan | None = None
+    sweep: Sweep | None = None
 
     def model(self) -> Model:
         """Return the case's model."""
@@ -67,10 +75,12 @@ class Case(Physics):
             raise InputError(
                 "only an axial symmetry can be revolved. Remove this.", "output.revolve"
             )
-        return self.model()._run(self.time)
+        run = self.model()._run(self.time)
+        check_cuts(run.problem, self.output, self.time)
+        return run
 
     def _recorder(self, run: Run, out: Path) -> Recorder:
-        return Recorder(run.problem, out, self.output, self.to_toml())
+        return Recorder(run.problem, out, self.output, self.to_toml(), self)
 
     def to_toml(self) -> str:
         """Return the case as a file, with every default and library value written out."""

@@ -19,6 +19,13 @@ def examples() -> dict[str, str]:
     }
 
 
+def command_for(name: str) -> str:
+    """Return the command that an example is written for."""
+    text = (CASES / f"{name}.toml").read_text(encoding="utf-8")
+    table = re.search(r"^\[(fit|plan|sweep)\b", text, re.MULTILINE)
+    return table[1] if table else "run"
+
+
 def copy_example(name: str, folder: Path) -> list[Path]:
     """Write an example, and the files that it needs, to ``folder``; return them, the case first."""
     if name not in examples():

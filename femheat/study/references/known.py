@@ -109,7 +109,7 @@ STEADY = Known(
             "boundaries": (dict, Flux, Convection),
             "sources": (dict,),
             "solver": (Solver,),
-            **dict.fromkeys(["probes", "output"], ANYTHING),
+            **dict.fromkeys(["probes", "output", "fit", "plan", "sweep"], ANYTHING),
         },
         Solver: {"order": ANYTHING},
         Blood: dict.fromkeys(["temperature", "density", "heat_capacity"], NUMBER),

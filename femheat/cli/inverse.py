@@ -1,0 +1,114 @@
+"""The ``fit``, ``plan`` and ``sweep`` commands. Each returns whether it fully succeeded."""
+
+import os
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from femheat.cli import display
+from femheat.errors import InputError
+from femheat.parallel.launch import launched_ranks, world
+from femheat.study.case import Case, load_case
+from femheat.study.inverse.solving import Solver, silent
+from femheat.study.run import Run
+
+
+def fit(case: Path, changes: dict[str, Any], out: Path, solver: Solver) -> bool:
+    """Fit a case, and print the estimates."""
+    from femheat.study.inverse.fit import fit_case
+    from femheat.study.inverse.fit_tables import estimate_rows, replicate_rows
+
+    with display.progress() as show:
+        result = fit_case(load_case(case, changes), out, solver, show)
+    display.table(*estimate_rows(result, str))
+    summary = result.summary()
+    if summary["simulated"]:
+        typer.echo("The readings are simulated, from the case's own values.\n")
+    else:
+        display.table(
+            ["probe", "readings", "rms residual, K"],
+            [
+                [n, each["readings"], f"{each['rms']:.3g}"]
+                for n, each in summary["residuals"].items()
+            ],
+        )
+    display.table(*replicate_rows(result, str))
+    display.warnings(result.warnings)
+    typer.echo(f"Results are in {out}")
+    return True
+
+
+def plan(case: Path, changes: dict[str, Any], out: Path, solver: Solver) -> bool:
+    """Plan a treatment, and print its value, or by how much it fails."""
+    from femheat.study.inverse.plan import plan_case
+
+    with display.progress() as show:
+        result = plan_case(load_case(case, changes), out, solver, show)
+    display.table(*result._goal_rows())
+    display.warnings(result.warnings)
+    typer.echo(
+        result.message if result.met else f"error: {case}: {result.message}", err=not result.met
+    )
+    typer.echo(f"Results are in {out}")
+    return result.met
+
+
+def _sweep(
+    case: Path, changes: dict[str, Any], out: Path, solver: Solver, workers: int | Executor
+) -> bool:
+    from femheat.study.inverse.sweep import sweep_case
+
+    try:
+        with display.progress() as show:
+            result = sweep_case(load_case(case, changes), out, solver, workers, show)
+    except (KeyboardInterrupt, SystemError):
+        typer.echo("The finished members are kept: the same command carries on.", err=True)
+        raise
+    display.table(*result._spread_rows())
+    display.warnings(result.warnings)
+    count, failed = len(result._is_done), len(result.errors)
+    reused = f", {result._resumed} of them earlier" if result._resumed else ""
+    typer.echo(f"{count - failed} of {count} members are solved{reused}. Results are in {out}")
+    return not failed
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def sweep(
+    case: Path, changes: dict[str, Any], out: Path, solver: Solver, workers: int | None
+) -> bool:
+    """Sweep a case on local processes or, under mpiexec, on every rank but the first."""
+    if launched_ranks() == 1:
+        return _sweep(case, changes, out, solver, workers or _cores())
+    ranks = world()
+    from mpi4py.futures import MPICommExecutor
+
+    with MPICommExecutor(ranks, main=False) as executor:
+        if executor is None:  # a worker, which has served until the first rank was done
+            return True
+        if workers:
+            raise InputError("under mpiexec the ranks are the workers. Remove this.", "--workers")
+        return _sweep(case, changes, out, solver, executor)
+
+
+def check(case: Case, run: Run) -> None:
+    """Refuse what is wrong in a case's fit, plan or sweep, as far as that needs no solve."""
+    if case.fit:
+        from femheat.study.inverse.experiment import parameters_of, readings_of
+
+        display.warnings(readings_of(case, case.fit).warnings)
+        parameters_of(case, case.fit)
+    if case.plan:
+        from femheat.study.inverse.outcomes import nodes_of
+        from femheat.study.inverse.trials import Trials
+
+        for goal in Trials(case, case.plan, "fem", silent).goals:
+            nodes_of(run, goal.at)
+    if case.sweep:
+        from femheat.study.inverse.design import inputs_of
+
+        inputs_of(case, case.sweep)
