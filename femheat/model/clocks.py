@@ -20,10 +20,9 @@ _REMEDY = "Write times as 2024-01-31 14:05:00 or 14:05:00, or give seconds."
 
 
 class Times(NamedTuple):
-    """The ``seconds`` of each row, the ``columns`` that gave them, and a ``note`` on their zero."""
+    """The ``seconds`` of each row, and a ``note`` on their zero."""
 
     seconds: Floats
-    columns: list[Column]
     note: str = ""
 
 
@@ -52,7 +51,7 @@ def read_times(candidates: Sequence[Column]) -> Times:
         )
     earlier = np.r_[False, seconds[1:] < seconds[:-1]]
     column.refuse_where(earlier, "is earlier than the row above. Sort the rows by time.")
-    return Times(seconds, list(candidates), note)
+    return Times(seconds, note)
 
 
 def _counted(column: Column) -> Floats:
@@ -77,7 +76,7 @@ def _is_elapsed(column: Column) -> bool:
 
 
 def _from_clock(column: Column, dates: Column | None) -> Floats:
-    stamps = []
+    stamps: list[re.Match[str]] = []
     for row, cell in enumerate(column.cells):
         text = plain(f"{dates.cells[row]} {cell}" if dates and cell.count(" ") < 2 else cell)
         stamp = STAMP.fullmatch(text.lower()) or STAMP.fullmatch(plain(cell).lower())
@@ -85,11 +84,15 @@ def _from_clock(column: Column, dates: Column | None) -> Floats:
             raise column.refusal(row, f"is not a time like the others. {_REMEDY}")
         stamps.append(stamp)
     seconds = np.array([_of_day(column, row, stamp) for row, stamp in enumerate(stamps)])
-    if stamps[0]["date"]:
+    if is_dated := bool(stamps[0]["date"]):
         seconds += _DAY * _days(dates or column, [stamp["date"] for stamp in stamps])
-    elif _is_elapsed(column):
-        return seconds
-    else:
+    if stamps[0]["parts"].count(":") == 1:
+        # A spreadsheet saves a time as it shows it.
+        thrice = np.r_[False, False, seconds[2:] == seconds[:-2]]
+        column.refuse_where(thrice, "stands in three rows. Save the times with their seconds.")
+    if not is_dated:
+        if _is_elapsed(column):
+            return seconds
         if 0 < seconds[0] < 3600 and not stamps[0]["half"] and "clock" not in column.name.lower():
             raise column.refusal(
                 0, 'could be a time of day or a duration. Head the column "clock" or "elapsed".'

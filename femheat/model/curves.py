@@ -4,13 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
 
 from femheat.arrays import Floats
-from femheat.errors import InputError, inside
+from femheat.errors import InputError, inside, shown
 from femheat.model.limits import MOST_POINTS
 from femheat.model.maps import Map
 from femheat.model.numerals import read_numeral
+from femheat.model.refusals import unknown_key
 from femheat.model.schema import (
     Bound,
     Celsius,
@@ -56,6 +64,12 @@ class Curve(Description):
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**(fields if fields.get("file") is None else _from_file(TIME, **fields)))
 
+    @field_validator("column", mode="before")
+    @classmethod
+    def _refuse_column(cls, column: Any) -> None:
+        if column is not None:
+            raise InputError("it chooses a column of a file. Add the file, or remove this key.")
+
     @property
     def _axis(self) -> str:
         return "times" if self.times else "temperatures"
@@ -97,8 +111,12 @@ def _is_bare(value: Any) -> bool:
 def _from_file(
     axes: tuple[str, ...], /, file: Any, unit: Any = None, column: Any = None, **others: Any
 ) -> dict[str, Any]:
-    if others or not (isinstance(file, str) or hasattr(file, "__fspath__")):
-        raise InputError("give the name of a file, and no other key but unit and column.", "file")
+    if not (isinstance(file, str) or hasattr(file, "__fspath__")):
+        raise InputError(f"{shown(file)} is not a path. Give one in quotes.", "file")
+    for key, value in others.items():
+        if key in ("times", "temperatures", "values"):
+            raise InputError("the file holds the curve. Remove this key, or the file.", key)
+        raise unknown_key(key, value, ["file", "unit", "column"])
     from femheat.model.curve_files import read_curve
 
     with inside("file"):
@@ -120,7 +138,10 @@ def varying(
     def validate(value: Any) -> Any:
         if isinstance(value, Map) or (isinstance(value, Mapping) and "map" in value):
             if not (profile and "temperatures" in axes):
-                raise InputError("only a tissue's thermal properties can come from a map.", "map")
+                raise InputError(
+                    "only a tissue's thermal properties come from maps. Give a number or a curve.",
+                    "map",
+                )
             value = value if isinstance(value, Map) else Map(**value)
             with inside("unit"):
                 value.scale(units)

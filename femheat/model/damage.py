@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from femheat.errors import InputError, unknown_name
+from femheat.model.library import as_key
 from femheat.model.schema import Celsius, Description, Duration, Name, positive, quantity
 
 GAS_CONSTANT = 8.314462618  #: J/(mol K)
@@ -61,7 +62,7 @@ class Arrhenius(Damage):
     """
 
     kind: Literal["arrhenius"] = "arrhenius"
-    like: str | None = None
+    like: Annotated[str, AfterValidator(as_key)] | None = None
     frequency_factor: Annotated[float, quantity("1/s", positive)] | None = None
     activation_energy: Annotated[float, quantity("J/mol", positive)] | None = None
     lesion: Annotated[float, quantity("", positive)] = 1.0

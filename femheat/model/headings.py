@@ -18,11 +18,15 @@ _SUBSCRIPTS = {EVERYDAY[name].powers for name in ("m", "L", "kg", "s", "S")}
 
 
 class Heading(NamedTuple):
-    """The ``text`` above a column, split into a ``name`` and a ``unit``, which may be empty."""
+    """The ``text`` above a column, split into a ``name`` and a ``unit``, which may be empty.
+
+    The unit is ``doubtful`` if it may as well be a subscript, as in T_f.
+    """
 
     text: str
     name: str
     unit: str
+    doubtful: bool = False
 
     @property
     def is_time(self) -> bool:
@@ -43,7 +47,7 @@ class Heading(NamedTuple):
 def read_heading(text: str) -> Heading:
     """Split a heading, whose unit is in brackets or is its last word.
 
-    >>> [read_heading(text)[1:] for text in ["T1 (deep) [°F]", "time_min", "q / W/m²", "T_s"]]
+    >>> [read_heading(text)[1:3] for text in ["T1 (deep) [°F]", "time_min", "q / W/m²", "T_s"]]
     [('T1 (deep)', '°F'), ('time', 'min'), ('q', 'W/m²'), ('T_s', '')]
     """
     text = text.strip()
@@ -55,9 +59,16 @@ def read_heading(text: str) -> Heading:
             if not short[:place].endswith("/"):  # as in W/(m K)
                 return Heading(text, short[:place].strip(), short[place + 1 : -1].strip())
             break
-    for gap in re.finditer(r"^|[ _]in[ _]|[ _,/]+|(?=[°℃℉])", short):
+    for gap in re.finditer(r"^|[ _]in[ _]|[ _,/]+|(?=[°℃℉])|(?<=emp)(?=[CFK]$)", short):
         name, unit = short[: gap.start()], short[gap.end() :]
         if _is_unit(name, unit):
+            is_letter = unit in ("f", "F", "k", "K") and not gap[0].strip(" _")
+            is_plain = re.search(r"(?i)temp|^t\d", name) or (name == "T" and unit.isupper())
+            return Heading(text, name, unit, is_letter and not is_plain)
+    # A unit may also stand before the last word, as in "T1 (°F) mean".
+    for word in re.finditer(r"[(\[]([^()\[\]]+)[)\]]|(°? ?[^\s_,()\[\]]{2,}|[℃℉])", short):
+        name, unit = short[: word.start()].strip(" _,"), (word[1] or word[2]).strip()
+        if name and _is_unit(name, unit):
             return Heading(text, name, unit)
     return Heading(text, text, "")
 

@@ -26,6 +26,7 @@ STAMP = re.compile(
 )
 _DAY = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?,;\t])|%|```)")
+_QUOTED = re.compile(r'(?<![^\n,;\t])"[^"\n][^"]{0,500}+"(?![^\n,;\t])')
 _SEPARATORS = "\t;,| "
 
 
@@ -49,7 +50,7 @@ def read_layout(path: Path, most_rows: int) -> Layout:
     text = read_text(path, TABLE_MEGABYTES)
     if text.count("\n") > most_rows:
         raise InputError(f"{path} is over the limit of {most_rows:,} rows. Keep fewer of them.")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = list(_lines(text))
     comments = [each for each in lines if _COMMENT.match(each[1])]
     lines = [each for each in lines if not _COMMENT.match(each[1])] if comments else lines
     sample = [(number, line[:2000]) for number, line in lines[:: -1 - len(lines) // 50]]
@@ -64,6 +65,8 @@ def read_layout(path: Path, most_rows: int) -> Layout:
         if _names_an_axis(row)
     ]
     headings = _headings(path, above, width, separator)
+    if not headings.cells:
+        _refuse_units_in_titles(path, text.split("\n", rows[start].line - 1)[:-1])
     width = max(width, len(headings.cells))
     least = _width(headings) or width
     for row in rows[start:]:
@@ -76,6 +79,30 @@ def read_layout(path: Path, most_rows: int) -> Layout:
     return Layout(
         separator, Row(headings.line, (headings.cells + [""] * least)[:least]), rows[start:]
     )
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines that hold anything, by number. A cell in quotes may run over several."""
+    if '"' in text:
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", "\0"), text)
+    number = 1
+    for line in text.split("\n"):
+        if line.strip():
+            yield number, line.replace("\0", " ")
+        number += 1 + line.count("\0")
+
+
+def _refuse_units_in_titles(path: Path, titles: list[str]) -> None:
+    """Refuse a line that was meant as a header, and whose unit would be lost."""
+    for number, title in enumerate(titles[:100], 1):
+        for unit in re.findall(r"(?:[(\[_/]|\bin )([^\s,;()\[\]]+)", title[:200]):
+            found = everyday(unit)
+            is_scaled = (seconds_in(unit) or (found.size if found else 1)) != 1
+            if is_scaled or temperature_scale(unit) not in (None, (1, 0)):
+                raise InputError(
+                    f"{path}, line {number}: {shown(title)} names the unit {unit!r}, but is not a "
+                    'header. Head each column, as in "time (min),power (mW)".'
+                )
 
 
 def _split(path: Path, lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:

@@ -51,14 +51,18 @@ ALIASES = {
 }
 
 
+def as_key(name: str) -> str:
+    """Return a name as the libraries spell theirs: in small letters, with underscores."""
+    return "_".join(name.lower().replace("-", " ").split())
+
+
 def canonical(name: str) -> str:
     """Return the library's own spelling of a tissue's name.
 
     >>> canonical("Gray matter")
     'grey_matter'
     """
-    key = "_".join(name.lower().replace("-", " ").split())
-    key = ALIASES.get(key, key)
+    key = ALIASES.get(as_key(name), as_key(name))
     if key not in TISSUES:
         raise InputError(unknown_name("library tissue", name, [*TISSUES, *ALIASES]))
     return key

@@ -43,6 +43,8 @@ def read_measurements(path: str | Path, probes: Iterable[str] | None = None) -> 
         )
     times = read_times(timed)
     warnings = [times.note] if times.note else []
+    if times.note and not np.diff(times.seconds).all():
+        warnings.append(f"clock times repeat in {path.name}. Check that they kept their seconds.")
     others = [each for each in columns if each.place not in {time.place for time in timed}]
     temperatures: dict[str, Floats] = {}
     for column in others:
@@ -81,10 +83,10 @@ def _probe(column: Column, probes: list[str] | None) -> tuple[str | None, str]:
     # A unit that the heading does not hold was written in the cells.
     in_cells = column.unit if name == text else ""
     if probes is None:
-        is_unit = temperature_scale(column.unit) and name
+        is_unit = name and not column.heading.doubtful and temperature_scale(column.unit)
         return (composed(name), column.unit) if is_unit else (composed(text) or None, in_cells)
     for spelling in (composed, folded):
-        for written, unit in [(text, in_cells), (name, column.unit)]:
+        for written in (text, name):
             found = [probe for probe in probes if spelling(probe) == spelling(written)]
             if len(found) > 1:
                 raise InputError(
@@ -92,7 +94,7 @@ def _probe(column: Column, probes: list[str] | None) -> tuple[str | None, str]:
                     f"{found[1]!r}. Spell it as one of them."
                 )
             if found:
-                return found[0], unit
+                return found[0], in_cells if written == text else column.unit
     return None, ""
 
 

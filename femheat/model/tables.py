@@ -48,6 +48,11 @@ class Column:
         """The unit of the numbers, or ""."""
         if UNREADABLE in self.heading.unit:
             raise unreadable(f"{self.path}, line {self.layout.headings.line}", self.heading.text)
+        if self.heading.doubtful:
+            raise InputError(
+                f"{self.path}, column {self.label}: {self.heading.unit!r} could be a unit or a part "
+                "of the name. Add the unit in brackets."
+            )
         return self.heading.unit
 
     @property

@@ -50,7 +50,9 @@ def _conductivity(value: Any) -> Any:
         return varying("W/m/K", bound=positive, axes=TEMPERATURE).func(value)  # type: ignore[call-arg]
     entries = np.array(value, dtype=object)
     if entries.shape not in {(2,), (3,), (2, 2), (3, 3)}:
-        raise InputError("give one number, three along x, y and z, or a 3 × 3 table.")
+        raise InputError(
+            "the list has the wrong shape. Give one number, three along x, y and z, or a 3 × 3 table."
+        )
     numbers = np.array([to_si(entry, "W/m/K") for entry in entries.flat]).reshape(entries.shape)
     tensor = np.diag(numbers) if numbers.ndim == 1 else numbers
     if not np.allclose(tensor, tensor.T, rtol=0, atol=1e-12 * abs(tensor).max()):
@@ -61,9 +63,10 @@ def _conductivity(value: Any) -> Any:
 
 
 def _dielectric(name: str) -> str:
-    if name not in DIELECTRIC_SOURCES:
-        raise InputError(unknown_name("dielectric library entry", name, DIELECTRIC_SOURCES))
-    return name
+    for key in (library.as_key(name), library.ALIASES.get(library.as_key(name), "")):
+        if key in DIELECTRIC_SOURCES:
+            return key
+    raise InputError(unknown_name("dielectric library entry", name, DIELECTRIC_SOURCES))
 
 
 class PhaseChange(Description):

@@ -20,9 +20,9 @@ from femheat.study.case import Case
 Json = dict[str, Any]
 
 _TITLE = "femheat case file"
-_QUANTITY = {"type": ["number", "string"], "pattern": r"^\s*[-+−–]?\s*[.,]?[0-9]"}
+_QUANTITY: Json = {"type": ["number", "string"], "pattern": r"^\s*[-+−–]?\s*[.,]?[0-9]"}
 _NAME = {"type": ["string", "integer"], "minLength": 1}
-_BOUNDS = {
+_BOUNDS: dict[Any, Json] = {
     positive: {"exclusiveMinimum": 0},
     not_negative: {"minimum": 0},
     above_absolute_zero: {"minimum": ABSOLUTE_ZERO},
@@ -42,9 +42,15 @@ class _Generator(GenerateJsonSchema):
     """Describe what a file may hold, in draft 7, which the editors of TOML know."""
 
     def function_before_schema(self, schema: Any) -> Json:
-        if schema["schema"]["type"].startswith("model"):
-            return self.generate_inner(schema["schema"])
-        return self.function_plain_schema(schema)
+        form = getattr(schema["function"]["function"], "form", None)
+        if form not in (None, "dotted"):
+            return self.function_plain_schema(schema)
+        found = self.generate_inner(schema["schema"])
+        if form:
+            # Of a dotted key without quotes, TOML makes tables within tables.
+            branch = {"type": "object", "additionalProperties": {"type": "object"}}
+            found["additionalProperties"] = {"anyOf": [found["additionalProperties"], branch]}
+        return found
 
     def function_plain_schema(self, schema: Any) -> Json:
         check = schema["function"]["function"]

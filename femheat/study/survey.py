@@ -27,7 +27,9 @@ def geometry_keys(changes: dict[str, Any]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for key, value in changes.items():
         if not key.startswith("geometry."):
-            raise InputError("a mesh file has only the keys under geometry.", key)
+            raise InputError(
+                "a mesh file has only the keys under geometry. Use one, or give a case.", key
+            )
         override(keys, key.removeprefix("geometry."), value)
     return keys
 

@@ -104,7 +104,7 @@ def test_a_csv_curve_takes_its_units_from_its_header(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "t,p\n", "0;1,5\n1;2,5\n", "0,1\n1\n", "0,1\n1,nan", "1,0\n0,1"]
+    "text", ["", "t,p\n", "0,1,5\n1,2,5\n", "0,1\n1\n", "0,1\n1,nan", "1,0\n0,1"]
 )
 def test_a_faulty_csv_curve_is_refused(tmp_path, text):
     (tmp_path / "power.csv").write_text(text)

@@ -46,6 +46,7 @@ SAME = {
     "scales": "Time [min],T1 (°F),Côté / K\n0,98.6,309.65\n0.5,100.625,-\n20,104,308.15\n",
     "row of units": "Time,T1,Côté\nmin,°F,-\n0,98.6,36.5\n0.5,100.625,\n20,104,35\n",
     "units in cells": "time,T1,Côté\n0 min,98.6°F,36.5\n0.5 min,100.625°F,\n20 min,104°F,35\n",
+    "wrapped header": '"Time\n(min)",T1_F,Côté\n0,98.6,36.5\n0.5,100.625,\n20,104,35\n',
     "groups": "time,Skin,\n,T1,Côté\n" + BODY,
     **{
         header: rows(header, 0, 0.5, 20)
@@ -91,6 +92,8 @@ REFUSED = {
     r"hours or minutes": rows("time", "10:00", "10:30", "11:00"),
     r"time of day or a duration": rows("time", "00:00:10", "00:00:40", "00:20:10"),
     r"line 4.*day or the month first": rows("time", "1/2/24 9:00", "1/2/24 9:30", "3/5/24 9:00"),
+    r"line 4.*with their seconds": rows("time", *["2024-03-01 10:00"] * 3),
+    r"'f' could be a unit or a part of the name": CLEAN.replace("Côté", "Côté_f"),
     r"date stored as a number": rows("time", 45352.41, 45352.42, 45352.43),
     r"workbook": b"PK\x03\x04...",
     r"no table of numbers": "time,T1\n",
@@ -144,6 +147,7 @@ def test_a_runs_own_probes_are_read_back_under_any_names(tmp_path, time):
         ("0,0\n90,1.5\n", {}),
         ("A ramp\n0;0\n90;1500\n", {"unit": "mW"}),
         ("Temps (min);Puissance (mW)\n0;0\n1,5;1500\n", {}),
+        ("Time (min) from start,Heater mW mean\n0,0\n1.5,1500\n", {}),
         ("power_mW,time_min,note\n0,0,off\n1500,1.5,on\n", {}),
         ("time,a,b (kW)\n10:00:00,7,0\n10:01:30,7,0.0015\n", {"column": "B"}),
     ],
@@ -167,6 +171,8 @@ def test_a_curve_of_temperature_may_run_downwards(tmp_path):
         ("sample,power\n1,5\n2,6\n", "not known to be times"),
         ("time,power\n0,1\n5,\n9,2\n", "line 3.*an empty cell is not a number"),
         ("time\tpower\n0\t1,500\n", "could mean 1.5 or 1500"),
+        ("time (min) power (W)\n0,1\n", "line 1.*'min', but is not a header"),
+        ("# t in hours\n0,1\n", "line 1.*'hours', but is not a header"),
         ("TIME,POWER (MW)\n0,1\n", "mW or MW"),
     ],
 )

@@ -44,7 +44,9 @@ def read_labels(geometry: "File") -> Anatomy:
     labels = _padded(labels, np.ceil(margin / spacing).astype(int) + _FADE, scan)
     _fill_or_omit(labels, geometry.fill, spacing, margin)
     if not labels.voxels.any():
-        raise InputError("the labels leave no space between them to fill.", "only")
+        raise InputError(
+            "the labels leave no space between them to fill. Keep some, or give a margin.", "only"
+        )
     labels = _padded(labels, np.full(3, _FADE), scan)
     names, voxels = labels.names, labels.voxels
     given = voxel * np.bincount(voxels.ravel(), minlength=len(names) + 1)[1:]
