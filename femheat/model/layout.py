@@ -148,6 +148,8 @@ def _is_unit(text: str) -> bool:
 def _share(row: Row) -> float:
     """Return how much of a row is values. The right separator gives the most."""
     filled = [cell for cell in row.cells[:20] if cell]
+    if any(cell[-1] in ",;" and is_value(cell[:-1]) for cell in filled):
+        return 0  # that is the separator
     values = [is_value(cell) or bool(GAP.fullmatch(cell)) for cell in filled]
     return sum(values) / len(filled) if len(filled) > 1 else 0
 

@@ -64,7 +64,9 @@ def read_measurements(path: str | Path, probes: Iterable[str] | None = None) -> 
             warnings.append(f"the column {column.label} of {path.name} has no readings.")
     if not temperatures:
         strangers = [each.name for each in others if _probe(each, names)[0] is None]
-        hint = unknown_name("probe", strangers[0], names or ()) if strangers else "check the file."
+        hint = "its other columns are empty or missing. Check the export."
+        if strangers:
+            hint = unknown_name("probe", strangers[0], names or ())
         raise InputError(f"{path} has no readings of any probe: {hint}")
     return Measurements(times.seconds, temperatures, tuple(warnings))
 

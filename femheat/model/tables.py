@@ -50,8 +50,8 @@ class Column:
             raise unreadable(f"{self.path}, line {self.layout.headings.line}", self.heading.text)
         if self.heading.doubtful:
             raise InputError(
-                f"{self.path}, column {self.label}: {self.heading.unit!r} could be a unit or a part "
-                "of the name. Add the unit in brackets."
+                f"{self.path}, column {self.label}: {self.heading.unit!r} could be a unit or a "
+                "part of the name. Add the unit in brackets."
             )
         return self.heading.unit
 

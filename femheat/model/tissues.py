@@ -51,7 +51,7 @@ def _conductivity(value: Any) -> Any:
     entries = np.array(value, dtype=object)
     if entries.shape not in {(2,), (3,), (2, 2), (3, 3)}:
         raise InputError(
-            "the list has the wrong shape. Give one number, three along x, y and z, or a 3 × 3 table."
+            "the shape is wrong. Give one number, three along x, y and z, or a 3 × 3 table."
         )
     numbers = np.array([to_si(entry, "W/m/K") for entry in entries.flat]).reshape(entries.shape)
     tensor = np.diag(numbers) if numbers.ndim == 1 else numbers

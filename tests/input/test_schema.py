@@ -67,6 +67,8 @@ def test_a_shipped_case_is_valid_as_written_and_as_solved(validator, path):
         "time.end=true",
         "time.times=30",
         "solver.order=3",
+        "output.lines.a={count=5}",
+        "fit={data='a.csv', parameters={'tissues.fat.density'={strat=900}}}",
     ],
 )
 def test_the_schema_and_femheat_both_refuse_a_mistake(validator, mistake):
@@ -75,3 +77,8 @@ def test_the_schema_and_femheat_both_refuse_a_mistake(validator, mistake):
     assert not validator.is_valid(tables)
     with pytest.raises(fh.InputError):
         fh.Case(**tables)
+
+
+@pytest.mark.parametrize("key", ['"tissues.fat.density"', "tissues.fat.density"])
+def test_a_dotted_key_is_valid_with_and_without_quotes(validator, key):
+    validator.validate(SLAB | tomllib.loads(f"[sweep.parameters]\n{key} = {{values = [900]}}"))

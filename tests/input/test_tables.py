@@ -95,6 +95,7 @@ REFUSED = {
     r"line 4.*with their seconds": rows("time", *["2024-03-01 10:00"] * 3),
     r"'f' could be a unit or a part of the name": CLEAN.replace("Côté", "Côté_f"),
     r"date stored as a number": rows("time", 45352.41, 45352.42, 45352.43),
+    r"other columns are empty": "time,T1\n2024-03-01 10:00:00,-\n2024-03-01 10:00:30,\n",
     r"workbook": b"PK\x03\x04...",
     r"no table of numbers": "time,T1\n",
 }
