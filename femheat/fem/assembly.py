@@ -4,15 +4,16 @@ A cell's matrix is a few numbers of its own times tables of the reference cell, 
 product makes a whole chunk of them, whatever the element.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Floats
-from femheat.fem import kernels
-from femheat.fem.space import Domain, Space
+from femheat.fem import kernels, sparse_kernels
+from femheat.fem.domain import Domain, Patch
+from femheat.fem.matrices import arrays, with_data
 
 #: A number, or a function of a domain and its reference places that gives (members, places).
 #: A conductivity may add two axes, or be a constant (d, d) table.
@@ -42,7 +43,8 @@ def evaluated(coefficient: Coefficient, domain: Domain, places: Floats) -> Float
     return coefficient(domain, places) if callable(coefficient) else coefficient
 
 
-def _empty(space: Space, domains: Sequence[Domain]) -> csr_matrix:
+def empty(space: Patch, domains: Sequence[Domain]) -> csr_matrix:
+    """Return a matrix of zeros with room for what ``domains`` couple."""
     if not domains:
         return csr_matrix((space.size, space.size))
     widths = {domain.dofs.shape[1] for domain in domains}
@@ -50,15 +52,23 @@ def _empty(space: Space, domains: Sequence[Domain]) -> csr_matrix:
         rows, columns = space.pattern_of(np.concatenate([domain.dofs for domain in domains]))
     else:
         rows, columns = space.pattern
-    return with_data(csr_matrix((space.size, space.size)), np.zeros(len(columns)), rows, columns)
+    return with_data(space.size, np.zeros(len(columns)), rows, columns)
 
 
-def with_data(like: csr_matrix, data: Floats, *pattern: np.ndarray) -> csr_matrix:
-    """Return a matrix with new entries that shares the arrays of its pattern with ``like``."""
-    matrix = csr_matrix(like.shape)
-    matrix.indptr, matrix.indices = pattern or (like.indptr, like.indices)
-    matrix.data = data
-    return matrix
+def _add(matrix: csr_matrix, chunk: Domain, blocks: Floats) -> None:
+    sparse_kernels.scatter(*arrays(matrix), chunk.dofs, blocks, chunk.space.scratch)
+
+
+def _delegated(assemble: Callable[..., csr_matrix]) -> Callable[..., csr_matrix]:
+    """Let a space's ``assembler``, if it has one, make a matrix with this function."""
+
+    @wraps(assemble)
+    def delegating(space: Patch, pieces: Pieces, **options: bool) -> csr_matrix:
+        if space.assembler:
+            return space.assembler(assemble, pieces, **options)
+        return assemble(space, pieces, **options)
+
+    return delegating
 
 
 def _products(domain: Domain, places: Floats) -> Floats:
@@ -66,15 +76,16 @@ def _products(domain: Domain, places: Floats) -> Floats:
     return values[:, :, None] * values[:, None]
 
 
-def mass(space: Space, pieces: Pieces) -> csr_matrix:
+@_delegated
+def mass(space: Patch, pieces: Pieces) -> csr_matrix:
     """Return the matrix of ∫ c u v."""
-    matrix = _empty(space, [domain for domain, _ in pieces])
+    matrix = empty(space, [domain for domain, _ in pieces])
     for domain, coefficient in pieces:
         places, table = _tabulated(domain, coefficient, partial(_products, domain))
         table = table.reshape(len(places), -1)
         for chunk in domain.chunks(table.shape[1]):
             factors = chunk.measures(places) * evaluated(coefficient, chunk, places)
-            kernels.scatter(*_arrays(matrix), chunk.dofs, factors @ table, space.scratch)
+            _add(matrix, chunk, factors @ table)
     return matrix
 
 
@@ -86,9 +97,10 @@ def as_tensor(conductivity: Floats | float, constant: bool, dimension: int) -> F
     return np.ascontiguousarray(tensor[None, None] if constant else tensor)
 
 
-def stiffness(space: Space, pieces: Pieces, whole: bool = False) -> csr_matrix:
+@_delegated
+def stiffness(space: Patch, pieces: Pieces, whole: bool = False) -> csr_matrix:
     """Return the matrix of ∫ ∇v · k ∇u; a ``whole`` one has room for every cell's entries."""
-    matrix = _empty(space, [space.cells] if whole else [domain for domain, _ in pieces])
+    matrix = empty(space, [space.cells] if whole else [domain for domain, _ in pieces])
     slopes = space.cells.shapes.slopes
     for domain, coefficient in pieces:
         places, table = _tabulated(
@@ -98,25 +110,24 @@ def stiffness(space: Space, pieces: Pieces, whole: bool = False) -> csr_matrix:
         for chunk in domain.chunks(max(table.shape)):
             measure, inverse = chunk.jacobians(places)
             values = evaluated(coefficient, chunk, places)
-            tensor = as_tensor(values, not callable(coefficient), space.mesh.dim())
+            tensor = as_tensor(values, not callable(coefficient), space.points.shape[1])
             factors = kernels.metrics(
                 np.require(inverse, requirements=("C", "W")),
                 tensor,
                 measure * chunk.weights(places),
             )
-            blocks = factors.reshape(len(chunk), -1) @ table
-            kernels.scatter(*_arrays(matrix), chunk.dofs, blocks, space.scratch)
+            _add(matrix, chunk, factors.reshape(len(chunk), -1) @ table)
     return matrix
 
 
-def load(space: Space, pieces: Pieces, divisions: int = 1) -> Floats:
+def load(space: Patch, pieces: Pieces, divisions: int = 1) -> Floats:
     """Return the vector of ∫ c v, with each edge in ``divisions`` parts for the quadrature."""
     vector = np.zeros(space.size)
     for domain, coefficient in pieces:
         places, table = _tabulated(domain, coefficient, domain.shapes.values, divisions)
         for chunk in domain.chunks(4 * max(table.shape)):
             factors = chunk.measures(places) * evaluated(coefficient, chunk, places)
-            np.add.at(vector, chunk.dofs.ravel(), (factors @ table).ravel())
+            kernels.accumulate(vector, chunk.dofs, factors @ table)
     return vector
 
 
@@ -130,7 +141,7 @@ def lumped(domain: Domain, coefficient: Coefficient) -> Floats:
         factors = chunk.measures(places) * weights * evaluated(coefficient, chunk, places)
         diagonals = factors @ domain.shapes.values(places) ** 2
         diagonals *= (factors.sum(axis=1) / np.maximum(diagonals.sum(axis=1), 1e-300))[:, None]
-        np.add.at(vector, chunk.dofs.ravel(), diagonals.ravel())
+        kernels.accumulate(vector, chunk.dofs, diagonals)
     return vector
 
 
@@ -138,32 +149,3 @@ def measures(domain: Domain) -> Floats:
     """Return the volume [m³] or area [m²] of each member."""
     places, weights = _tabulated(domain, 1.0, lambda at: np.ones(len(at)))
     return np.concatenate([chunk.measures(places) @ weights for chunk in domain.chunks(100)])
-
-
-def combine(scaled: Iterable[tuple[float | Floats, csr_matrix]]) -> csr_matrix:
-    """Return a sum of matrices as a new one, each times a number or with its columns scaled.
-
-    The sum has the first one's pattern wherever the others fit in it.
-    """
-    (scale, first), *others = scaled
-    total, rest = with_data(first, scale * first.data), []
-    # A matrix that comes several times is added once.
-    merged: dict[int, tuple[float | Floats, csr_matrix]] = {}
-    for scale, matrix in others:
-        merged[id(matrix.data)] = scale + merged.get(id(matrix.data), (0.0,))[0], matrix
-    for scale, matrix in merged.values():
-        if not (np.any(scale) and matrix.nnz):
-            continue
-        columns = np.full(total.shape[1], scale) if np.ndim(scale) == 0 else np.asarray(scale)
-        if matrix.indices is first.indices:
-            kernels.add_alike(total.data, matrix.indices, matrix.data, columns)
-        elif not kernels.add_within(*_arrays(total), *_arrays(matrix), columns):
-            rest.append(with_data(matrix, matrix.data * columns[matrix.indices]))
-    if rest:
-        total = total + sum(rest[1:], rest[0])
-        total.sort_indices()
-    return total
-
-
-def _arrays(matrix: csr_matrix) -> tuple[np.ndarray, ...]:
-    return matrix.indptr, matrix.indices, matrix.data

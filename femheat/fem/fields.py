@@ -1,12 +1,13 @@
 """Fields derived from a solution: values at the nodes of a picture, and regional statistics."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from femheat.arrays import Floats, Integers
-from femheat.fem import assembly
+from femheat.fem import assembly, kernels
 from femheat.fem.laws import frozen_share
 from femheat.fem.space import Domain, Space
 from femheat.fem.terms.setting import Setting
@@ -79,12 +80,13 @@ class RegionSummary:
     frozen_volume: float
 
 
-def _extreme(domain: Domain, temperature: Floats, sign: int) -> float:
-    """Return the highest of sign × temperature, which in a quadratic cell may lie between nodes."""
-    nodal = sign * temperature[domain.dofs]
-    best = nodal[np.argsort(nodal.max(axis=1))[-200:]]
-    places = np.concatenate(domain.shapes.subcells(8))
-    return sign * float(max(best.max(), (best @ domain.shapes.values(places).T).max()))
+def _extremes(domain: Domain, temperature: Floats) -> Iterator[float]:
+    """Yield the lowest and the highest temperature, which may lie between a cell's nodes."""
+    values = domain.shapes.values(np.concatenate(domain.shapes.subcells(8))).T
+    for sign, reached in zip((-1, 1), kernels.ranges(temperature, domain.dofs), strict=True):
+        suspects = np.argpartition(-sign * reached, min(200, len(domain) - 1))[:200]
+        best = sign * temperature[domain.dofs[suspects]]
+        yield sign * float(max(best.max(), (best @ values).max()))
 
 
 def _ice(setting: Setting, cells: Integers, temperature: Floats) -> float:
@@ -104,7 +106,7 @@ def summarise(setting: Setting, temperature: Floats) -> dict[str, RegionSummary]
             domain = setting.space.cells[cells]
             weights = assembly.load(setting.space, [(domain, 1.0)])
             volume = float(weights.sum())
-            low, high = (_extreme(domain, temperature, sign) for sign in (-1, 1))
+            low, high = _extremes(domain, temperature)
             summaries[name] = RegionSummary(
                 volume,
                 low,

@@ -1,85 +1,111 @@
-"""The compiled loops of assembly. Their results do not depend on the number of threads."""
+"""The compiled loops over cells. Their results do not depend on the number of threads."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from femheat.arrays import Floats, Integers
+from femheat.compiled import compiled
+
+Vector = tuple[float, float, float]
 
 
-@njit(cache=True, parallel=True)
-def sparsity(dofs: Integers, size: int, blocks: int) -> tuple[Integers, Integers]:
-    """Return the row starts and sorted columns of the matrix that couples each row of ``dofs``."""
-    cells, local = dofs.shape
-    starts = np.zeros(size + 1, np.int64)
-    for cell in range(cells):
-        for i in range(local):
-            starts[dofs[cell, i] + 1] += 1
-    for row in range(size):
-        starts[row + 1] += starts[row]
-    cursor = starts.copy()
-    touching = np.empty(cells * local, np.int32)
-    for cell in range(cells):
-        for i in range(local):
-            touching[cursor[dofs[cell, i]]] = cell
-            cursor[dofs[cell, i]] += 1
-
-    rows = np.zeros(size + 1, np.int64)
-    columns = np.empty(0, np.int32)
-    for filling in range(2):  # count first, then fill
-        for block in prange(blocks):
-            seen = np.full(size, -1, np.int32)
-            for stripe in range(block * 256, size, blocks * 256):
-                for row in range(stripe, min(size, stripe + 256)):
-                    count = 0
-                    for place in range(starts[row], starts[row + 1]):
-                        for i in range(local):
-                            column = dofs[touching[place], i]
-                            if seen[column] == row:
-                                continue
-                            seen[column] = row
-                            if filling:
-                                slot = rows[row] + count
-                                while slot > rows[row] and columns[slot - 1] > column:
-                                    columns[slot] = columns[slot - 1]
-                                    slot -= 1
-                                columns[slot] = column
-                            count += 1
-                    if not filling:
-                        rows[row + 1] = count
-        if not filling:
-            for row in range(size):
-                rows[row + 1] += rows[row]
-            columns = np.empty(rows[size], np.int32)
-    return rows, columns
+@compiled
+def accumulate(vector: Floats, dofs: Integers, blocks: Floats) -> None:
+    """Add each cell's row of ``blocks`` to a vector."""
+    for cell in range(len(dofs)):
+        for i in range(dofs.shape[1]):
+            vector[np.uint32(dofs[cell, i])] += blocks[cell, i]
 
 
-@njit(cache=True, parallel=True)
-def scatter(
-    rows: Integers, columns: Integers, data: Floats, dofs: Integers, blocks: Floats, room: Integers
-) -> None:
-    """Add each cell's flattened matrix in ``blocks`` to a sparse matrix.
-
-    ``room`` is scratch space: a row for each thread, a column for each unknown.
-    """
-    cells, local = dofs.shape
-    slots = np.empty((cells, local * local), np.uint32)
-    for part in prange(len(room)):
-        place = room[part]
-        for cell in range(part * cells // len(room), (part + 1) * cells // len(room)):
+@compiled(parallel=True)
+def spheres(points: Floats, nodes: Integers, centres: Floats, radii: Floats) -> None:
+    """Put the mean of each row of ``nodes`` in ``centres``, and its reach in ``radii``."""
+    local, dimension = nodes.shape[1], points.shape[1]
+    for member in prange(len(nodes)):
+        for axis in range(dimension):
+            total = 0.0
             for i in range(local):
-                # Noting a whole row is faster than searching it, since it needs no branches.
-                for slot in range(
-                    np.uint64(rows[dofs[cell, i]]), np.uint64(rows[dofs[cell, i] + 1])
-                ):
-                    place[np.uint32(columns[slot])] = slot
-                for j in range(local):
-                    slots[cell, i * local + j] = place[np.uint32(dofs[cell, j])]
+                total += points[np.uint32(nodes[member, i]), axis]
+            centres[member, axis] = total / local
+        farthest = 0.0
+        for i in range(local):
+            total = 0.0
+            for axis in range(dimension):
+                total += (points[np.uint32(nodes[member, i]), axis] - centres[member, axis]) ** 2
+            farthest = max(farthest, total)
+        radii[member] = np.sqrt(farthest)
+
+
+@compiled
+def ranges(vector: Floats, dofs: Integers) -> Floats:
+    """Return the least and the greatest value of a vector over each row of ``dofs``."""
+    found = np.empty((2, len(dofs)))
+    for cell in range(len(dofs)):
+        low, high = np.inf, -np.inf
+        for i in range(dofs.shape[1]):
+            value = vector[np.uint32(dofs[cell, i])]
+            low, high = min(low, value), max(high, value)
+        found[0, cell], found[1, cell] = low, high
+    return found
+
+
+@compiled(inline="always")
+def dot(a: Vector, b: Vector) -> float:
+    """Return the scalar product."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled(inline="always")
+def cross(a: Vector, b: Vector) -> Vector:
+    """Return the vector product."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@compiled
+def _plus(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@compiled(inline="always")
+def _offset(points: Floats, node: int, origin: int) -> Vector:
+    return (
+        points[node, 0] - points[origin, 0],
+        points[node, 1] - points[origin, 1] if points.shape[1] > 1 else 0.0,
+        points[node, 2] - points[origin, 2] if points.shape[1] > 2 else 0.0,
+    )
+
+
+@compiled(error_model="numpy")
+def _fill_jacobians(
+    points: Floats, nodes: Integers, slopes: Floats, measure: Floats, inverse: Floats
+) -> None:
+    cells, count, rank, dimension = inverse.shape
     for cell in range(cells):
-        for entry in range(local * local):
-            data[slots[cell, entry]] += blocks[cell, entry]
+        for point in range(count):
+            # Unit vectors complete a map of fewer than three dimensions.
+            u, v, w = (
+                (0.0, 0.0, 0.0),
+                (0.0, 1.0 * (dimension < 2), 0.0),
+                (0.0, 0.0, 1.0 * (dimension < 3)),
+            )
+            for node in range(1, nodes.shape[1]):
+                # Measured from the first node, so a body far from the origin loses nothing.
+                offset = _offset(points, np.uint32(nodes[cell, node]), np.uint32(nodes[cell, 0]))
+                u = _plus(u, slopes[point, node, 0], offset) if rank > 0 else u
+                v = _plus(v, slopes[point, node, 1], offset) if rank > 1 else v
+                w = _plus(w, slopes[point, node, 2], offset) if rank > 2 else w
+            cofactors = cross(v, w), cross(w, u), cross(u, v)
+            if rank < dimension:
+                measure[cell, point] = np.sqrt(dot(cofactors[rank], cofactors[rank]))
+                continue
+            measure[cell, point] = total = dot(u, cofactors[0])
+            scale = 1 / total if total else 0.0
+            for a in range(rank):
+                for b in range(dimension):
+                    inverse[cell, point, a, b] = cofactors[a][b] * scale
 
 
-@njit(cache=True, parallel=True)
+@compiled(parallel=True)
 def jacobians(points: Floats, nodes: Integers, slopes: Floats) -> tuple[Floats, Floats]:
     """Return the measure of the reference map at each point of each cell, and its inverse.
 
@@ -89,39 +115,13 @@ def jacobians(points: Floats, nodes: Integers, slopes: Floats) -> tuple[Floats, 
     cells, count, rank, dimension = len(nodes), len(slopes), slopes.shape[2], points.shape[1]
     measure = np.empty((cells, count))
     inverse = np.empty((cells, count, rank, dimension))
-    for batch in prange((cells + 63) // 64):
-        columns = np.empty((3, 3))
-        cofactors = np.empty((3, 3))
-        for cell in range(batch * 64, min(cells, batch * 64 + 64)):
-            for point in range(count):
-                for a in range(3):
-                    for b in range(3):
-                        columns[a, b] = 1.0 if a == b and a >= dimension else 0.0
-                for node in range(1, nodes.shape[1]):
-                    for b in range(dimension):
-                        # Measured from the first node, so a body far from the origin loses nothing.
-                        offset = points[nodes[cell, node], b] - points[nodes[cell, 0], b]
-                        for a in range(rank):
-                            columns[a, b] += slopes[point, node, a] * offset
-                for a in range(3):
-                    for b in range(3):
-                        c, d, e, f = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
-                        cofactors[a, b] = (
-                            columns[c, e] * columns[d, f] - columns[c, f] * columns[d, e]
-                        )
-                total = 0.0
-                for b in range(3):
-                    total += cofactors[dimension - 1, b] * (
-                        columns[dimension - 1, b] if rank == dimension else cofactors[rank, b]
-                    )
-                measure[cell, point] = total if rank == dimension else np.sqrt(total)
-                for a in range(rank):
-                    for b in range(dimension):
-                        inverse[cell, point, a, b] = cofactors[a, b] / total if total else 0.0
+    for batch in prange((cells + 255) // 256):
+        part = slice(256 * batch, 256 * batch + 256)
+        _fill_jacobians(points, nodes[part], slopes, measure[part], inverse[part])
     return measure, inverse
 
 
-@njit(cache=True, parallel=True)
+@compiled(parallel=True)
 def metrics(inverse: Floats, tensor: Floats, weights: Floats) -> Floats:
     """Return weight × J⁻¹ k J⁻ᵀ at each point of each cell.
 
@@ -145,36 +145,3 @@ def metrics(inverse: Floats, tensor: Floats, weights: Floats) -> Floats:
                             )
                     result[cell, point, a, b] = weights[cell, point] * total
     return result
-
-
-@njit(cache=True, parallel=True)
-def add_alike(data: Floats, columns: Integers, other_data: Floats, scales: Floats) -> None:
-    """Add in place a matrix of the same pattern, with its columns scaled."""
-    for slot in prange(len(data)):
-        data[slot] += other_data[slot] * scales[np.uint32(columns[slot])]
-
-
-@njit(cache=True)
-def add_within(
-    rows: Integers,
-    columns: Integers,
-    data: Floats,
-    other_rows: Integers,
-    other_columns: Integers,
-    other_data: Floats,
-    scales: Floats,
-) -> bool:
-    """Add in place a matrix with its columns scaled, if the pattern has room; else do nothing."""
-    place = np.full(len(rows), -1, np.int64)
-    slots = np.empty(other_rows[-1], np.int64)
-    for row in range(len(rows) - 1):
-        if other_rows[row] < other_rows[row + 1]:
-            for slot in range(rows[row], rows[row + 1]):
-                place[columns[slot]] = slot
-            for entry in range(other_rows[row], other_rows[row + 1]):
-                slots[entry] = place[other_columns[entry]]
-                if slots[entry] < rows[row]:
-                    return False
-    for entry in range(len(slots)):
-        data[slots[entry]] += other_data[entry] * scales[other_columns[entry]]
-    return True

@@ -14,6 +14,8 @@ from femheat.geometry.topology import morton_order
 
 #: A point this many facet radii outside the mesh may still be on the surface that it stands for.
 _REACH = 0.1
+#: A tree of a large mesh costs about as much as scanning all its cells for this many points.
+_SCANS = 24
 
 
 def _in_three(points: Floats) -> Floats:
@@ -67,6 +69,18 @@ class Locator:
 
     def __init__(self, space: Space) -> None:
         self.space = space
+        self._scans = _SCANS if len(space.cells) > 20_000 else 0
+
+    def _cells_near(self, x: Floats) -> _Tree:
+        """Return a tree of the cells that may hold some points: for a few, only those nearby."""
+        if len(x) <= self._scans:
+            self._scans -= len(x)
+            cells, near = self.space.cells, np.zeros(len(self.space.cells), dtype=bool)
+            search.mark_near(self.space.points, cells.nodes, np.ascontiguousarray(x, float), near)
+            near[0] = True  # a tree cannot be empty
+            return _Tree(cells[near], 0.0)
+        self._scans = 0
+        return self._cells
 
     @cached_property
     def _cells(self) -> _Tree:
@@ -99,7 +113,7 @@ class Locator:
         for on_surface in (False, True):
             if not len(rows := np.flatnonzero(cells < 0)):
                 break
-            tree = self._facets if on_surface else self._cells
+            tree = self._facets if on_surface else self._cells_near(x)
             members, places, distances = tree.nearest(x[rows], round_off)
             radii = tree.radii[members]
             found = distances <= np.maximum(10 * round_off, on_surface * _REACH * radii)

@@ -5,9 +5,10 @@ sum, over the borders before it, of each change times the distance since.
 """
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from femheat.arrays import Booleans, Floats, Integers
+from femheat.compiled import compiled
 from femheat.fem import search
 from femheat.fem.space import Domain, Space
 from femheat.geometry.topology import morton_order
@@ -16,7 +17,7 @@ from femheat.geometry.topology import morton_order
 _DIVISIONS = 8
 
 
-@njit(cache=True, parallel=True)
+@compiled(parallel=True)
 def _crossed(
     targets: Floats, triangles: Floats, changes: Floats, boxes: Floats, start: float
 ) -> Floats:

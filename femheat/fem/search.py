@@ -1,14 +1,14 @@
 """The compiled search for the cell that holds a point: a tree of boxes, then Newton's method."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
-from femheat.arrays import Floats, Integers
+from femheat.arrays import Booleans, Floats, Integers
+from femheat.compiled import compiled
+from femheat.fem.kernels import cross, dot
 
-Vector = tuple[float, float, float]
 
-
-@njit(cache=True)
+@compiled
 def box_tree(points: Floats, nodes: Integers, padding: Floats) -> Floats:
     """Return a binary heap of boxes whose leaves hold the members, in their order."""
     leaves = 1
@@ -29,17 +29,25 @@ def box_tree(points: Floats, nodes: Integers, padding: Floats) -> Floats:
     return boxes
 
 
-@njit(cache=True, inline="always")
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+@compiled(parallel=True)
+def mark_near(points: Floats, nodes: Integers, targets: Floats, near: Booleans) -> None:
+    """Mark each member whose nodes' box, made three times as wide for its bulge, holds a target."""
+    for member in prange(len(nodes)):
+        for target in range(len(targets)):
+            is_near = True
+            for axis in range(points.shape[1]):
+                low, high = np.inf, -np.inf
+                for i in range(nodes.shape[1]):
+                    place = points[np.uint32(nodes[member, i]), axis]
+                    low, high = min(low, place), max(high, place)
+                is_near = 2 * low - high <= targets[target, axis] <= 2 * high - low
+                if not is_near:
+                    break
+            if is_near:
+                near[member] = True
 
 
-@njit(cache=True, inline="always")
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@njit(cache=True)
+@compiled
 def _expand(terms: Floats, powers: Integers, place: Floats, out: Floats) -> None:
     """Put a polynomial map's value in ``out[3]``, and its derivatives in the other rows."""
     for row in range(4):
@@ -57,7 +65,7 @@ def _expand(terms: Floats, powers: Integers, place: Floats, out: Floats) -> None
             out[3, axis] += a * b * c * terms[term, axis]
 
 
-@njit(cache=True)
+@compiled
 def _nearest(
     terms: Floats, powers: Integers, rank: int, simplex: bool, place: Floats, out: Floats
 ) -> float:
@@ -72,11 +80,11 @@ def _nearest(
         if rank < 2:
             v = (-u[1], u[0], 0.0)
         if rank < 3:
-            w = _cross(u, v)
-        volume = _dot(u, _cross(v, w))
+            w = cross(u, v)
+        volume = dot(u, cross(v, w))
         if not abs(volume) > 0:
             break
-        steps = _dot(miss, _cross(v, w)), _dot(miss, _cross(w, u)), _dot(miss, _cross(u, v))
+        steps = dot(miss, cross(v, w)), dot(miss, cross(w, u)), dot(miss, cross(u, v))
         largest = 0.0
         for axis in range(rank):
             place[axis] -= steps[axis] / volume
@@ -94,7 +102,7 @@ def _nearest(
     return np.sqrt(out[3, 0] ** 2 + out[3, 1] ** 2 + out[3, 2] ** 2)
 
 
-@njit(cache=True, parallel=True)
+@compiled(parallel=True)
 def search(
     targets: Floats,
     points: Floats,

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Booleans, Floats, Integers
-from femheat.fem.assembly import combine, with_data
 from femheat.fem.laws import ANCHOR
+from femheat.fem.matrices import Scale, combine, diagonal, product, widened
 from femheat.fem.parts import Load, Moment, Response, Term
 from femheat.fem.space import Space
 from femheat.model.signals import Signal
@@ -28,27 +28,20 @@ class Medium:
 
     def of(self, temperature: Floats, level: float) -> Floats:
         """Return the heat at each unknown. Measuring from ``level`` [°C] spares rounding."""
-        total = self.matrix @ (temperature - level)
+        total = product(self.matrix, temperature - level)
         for response in self.responses:
-            total += response.matrix @ response.nodal(_ALWAYS, temperature)
+            total += product(response.matrix, response.nodal(_ALWAYS, temperature))
         return total
 
     def diagonal(self, temperature: float) -> Floats:
         """Return the diagonal of the Jacobian, were the whole body at one ``temperature``."""
         slopes = [
-            each.law(np.array(temperature), 1) * each.matrix.diagonal() for each in self.responses
+            each.law(np.array(temperature), 1) * diagonal(each.matrix) for each in self.responses
         ]
-        return sum(slopes, self.matrix.diagonal())
+        return sum(slopes, diagonal(self.matrix))
 
 
 _ALWAYS = Moment(0.0)
-
-
-def _widened(matrix: csr_matrix, size: int) -> csr_matrix:
-    if matrix.shape == (size, size):
-        return matrix
-    rows = np.pad(matrix.indptr, (0, size - matrix.shape[0]), "edge")
-    return with_data(csr_matrix((size, size)), matrix.data, rows, matrix.indices)
 
 
 def _padded(vector: Floats, size: int) -> Floats:
@@ -56,7 +49,7 @@ def _padded(vector: Floats, size: int) -> Floats:
 
 
 def _responses(responses: Sequence[Response], size: int) -> list[Response]:
-    return [replace(each, matrix=_widened(each.matrix, size)) for each in responses]
+    return [replace(each, matrix=widened(each.matrix, size)) for each in responses]
 
 
 class System:
@@ -76,13 +69,13 @@ class System:
     ) -> None:
         self.space, self.size, self.phases = space, size, np.unique(phases)
         self.conduction = Medium(
-            _widened(conduction.matrix, size), _responses(conduction.responses, size)
+            widened(conduction.matrix, size), _responses(conduction.responses, size)
         )
         self.terms = {
             name: replace(
                 term,
                 loads=[replace(each, vector=_padded(each.vector, size)) for each in term.loads],
-                sinks=[replace(each, matrix=_widened(each.matrix, size)) for each in term.sinks],
+                sinks=[replace(each, matrix=widened(each.matrix, size)) for each in term.sinks],
                 responses=_responses(term.responses, size),
             )
             for name, term in terms.items()
@@ -98,13 +91,13 @@ class System:
         """What holds heat. A steady study never assembles it, and so needs no heat capacities."""
         tissue = self._storage()
         blood = [
-            (1.0, _widened(t.capacity, self.size))
+            (1.0, widened(t.capacity, self.size))
             for t in self.terms.values()
             if t.capacity is not None
         ]
-        matrix = _widened(tissue.matrix, self.size)
+        matrix = widened(tissue.matrix, self.size)
         return Medium(
-            combine([(1.0, matrix), *blood]) if blood else matrix,
+            combine(matrix, blood) if blood else matrix,
             _responses(tissue.responses, self.size),
         )
 
@@ -117,6 +110,12 @@ class System:
     def storage_scale(self) -> Floats:
         """Roughly each unknown's heat capacity [J/K], without latent heat."""
         return self.storage.diagonal(max([ANCHOR, *(self.phases + 1)]))
+
+    def fastest_warming(self, heat: Floats) -> float:
+        """Return a bound on the rate [K/s] at which some ``heat`` [W] changes the tissue."""
+        # A mass matrix is within a few times its diagonal.
+        tissue = slice(self.space.size)
+        return 4 * float(np.abs(heat[tissue] / self.storage_scale[tissue]).max())
 
     def is_linear(self, stores: bool) -> bool:
         """Return whether the equations are linear, with or without the heat that is stored."""
@@ -168,15 +167,16 @@ class System:
 
     def matrix(self, moment: Moment, rate: float = 0.0, at: Floats | None = None) -> csr_matrix:
         """Return the Jacobian [W/K] of ``rate`` × content − heat, ``at`` some temperatures."""
-        scaled: list[tuple[float | Floats, csr_matrix]] = [(1.0, self.conduction.matrix)]
-        scaled += [(moment.of(sink.signal), sink.matrix) for sink in self.sinks]
+        scaled: list[tuple[Scale, csr_matrix]] = [
+            (moment.of(sink.signal), sink.matrix) for sink in self.sinks
+        ]
         scaled += [(rate, self.storage.matrix)] if rate else []
         if at is not None:
             responses = [*self.conduction.responses, *self.responses]
             scaled += [(each.nodal(moment, at, 1), each.matrix) for each in responses]
             for each in self.storage.responses if rate else ():
                 scaled.append((rate * each.nodal(moment, at, 1), each.matrix))
-        return combine(scaled)
+        return combine(self.conduction.matrix, scaled)
 
     def content(self, temperature: Floats) -> Floats:
         """Return the heat [J] that each unknown holds, from an arbitrary zero."""
@@ -195,9 +195,9 @@ class System:
                 yield strength * moment.vector(load)
         for sink in term.sinks:
             if strength := moment.of(sink.signal):
-                yield -strength * (sink.matrix @ temperature)
+                yield -strength * product(sink.matrix, temperature)
         for response in term.responses:
-            yield -(response.matrix @ response.nodal(moment, temperature))
+            yield -product(response.matrix, response.nodal(moment, temperature))
 
     def conducted(self, temperature: Floats) -> Floats:
         """Return the heat [W] that conduction brings to each unknown."""
@@ -213,6 +213,19 @@ class System:
             for part in self.supply(term, moment, temperature, strengths):
                 heat += part
         return heat
+
+    def unrest(
+        self, moment: Moment, temperature: Floats, strengths: Sequence[float] | None = None
+    ) -> Floats:
+        """Return ``heat``, or zeros if its parts cancel to rounding error, which needs no solve."""
+        strengths = self.strengths(moment, temperature) if strengths is None else strengths
+        heat = self.conducted(temperature)
+        gross = np.abs(heat).sum()
+        for term in self.terms.values():
+            for part in self.supply(term, moment, temperature, strengths):
+                heat += part
+                gross += np.abs(part).sum()
+        return heat * (not np.abs(heat).sum() <= 1e-14 * gross < np.inf)
 
     def holders(self, moment: Moment) -> Integers:
         """Return which of ``holds`` fixes each unknown, or -1. Where two meet, the later does."""

@@ -31,13 +31,12 @@ class Mesh:
 
     @staticmethod
     def build_entities(t: Integers, indices: Any, sort: bool = True) -> tuple[Any, Any]:
-        """Number edges or facets exactly as scikit-fem does, in a tenth of the time."""
+        """Number edges or facets exactly as scikit-fem does, but many times faster."""
         if indices is None:
             return None, None
-        nodes = np.hstack([t[local] for local in indices])
-        first, group = group_rows(nodes.T)
-        entities = np.sort(nodes[:, first], axis=0) if sort else nodes[:, first]
-        return np.ascontiguousarray(entities), group.reshape(len(indices), -1)
+        from femheat.geometry.entities import entities_of
+
+        return entities_of(t, indices, sort)
 
     @staticmethod
     def build_inverse(t: Integers, mapping: Integers) -> Integers:

@@ -5,14 +5,19 @@ import numpy as np
 from femheat.arrays import Integers
 
 
-def _keys(rows: Integers) -> Integers:
-    """Return one integer per row, whatever the order within it, ordered as the sorted rows are."""
-    columns = list(rows.T)
+def sorted_columns(columns: list[Integers]) -> list[Integers]:
+    """Sort, in place, each row of a table that is given by its columns."""
     # A sorting network on whole columns is several times faster than sorting each short row.
     for last in range(len(columns) - 1, 0, -1):
         for left in range(last):
             pair = columns[left], columns[left + 1]
             columns[left], columns[left + 1] = np.minimum(*pair), np.maximum(*pair)
+    return columns
+
+
+def _keys(rows: Integers) -> Integers:
+    """Return one integer per row, whatever the order within it, ordered as the sorted rows are."""
+    columns = sorted_columns(list(rows.T))
     base = int(columns[-1].max(initial=0)) + 1
     keys = columns[0].astype(np.int64)
     for column in columns[1:]:

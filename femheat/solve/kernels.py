@@ -1,46 +1,41 @@
 """The compiled loops of the iterative solver."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from femheat.arrays import Booleans, Floats, Integers
-
-# Sums run over fixed blocks, so that an answer does not depend on the number of threads.
-_BLOCK = 512
-
-
-@njit(cache=True, parallel=True, fastmath={"reassoc", "contract"})
-def multiply(rows: Integers, columns: Integers, data: Floats, x: Floats, out: Floats) -> float:
-    """Put the product of a sparse matrix and ``x`` in ``out``, and return x · out."""
-    size = len(out)
-    sums = np.empty((size + _BLOCK - 1) // _BLOCK)
-    for block in prange(len(sums)):
-        inner = 0.0
-        for row in range(block * _BLOCK, min(size, (block + 1) * _BLOCK)):
-            total = 0.0
-            # Unsigned indices spare numba's test for negative ones.
-            for slot in range(np.uint64(rows[row]), np.uint64(rows[row + 1])):
-                total += data[slot] * x[np.uint32(columns[slot])]
-            out[row] = total
-            inner += total * x[row]
-        sums[block] = inner
-    inner = 0.0
-    for block in range(len(sums)):
-        inner += sums[block]
-    return inner
+from femheat.compiled import compiled
+from femheat.fem.sparse_kernels import BLOCK
 
 
-@njit(cache=True)
+@compiled(parallel=True, fastmath={"reassoc", "contract"})
 def advance(
-    step: float, direction: Floats, image: Floats, solution: Floats, residual: Floats
-) -> None:
-    """Take a step of conjugate gradients, in place."""
-    for row in range(len(solution)):
-        solution[row] += step * direction[row]
-        residual[row] -= step * image[row]
+    step: float, direction: Floats, image: Floats, solution: Floats, residual: Floats, scale: Floats
+) -> float:
+    """Take a step along ``direction`` in place, and return Σ scale × residual²."""
+    size = len(solution)
+    sums = np.empty((size + BLOCK - 1) // BLOCK)
+    for block in prange(len(sums)):
+        total = 0.0
+        for row in range(np.uint64(block * BLOCK), np.uint64(min(size, (block + 1) * BLOCK))):
+            solution[row] += step * direction[row]
+            residual[row] -= step * image[row]
+            total += scale[row] * residual[row] ** 2
+        sums[block] = total
+    total = 0.0
+    for block in range(len(sums)):
+        total += sums[block]
+    return total
 
 
-@njit(cache=True)
+@compiled(parallel=True)
+def turn(direction: Floats, kept: float, scale: Floats, residual: Floats) -> None:
+    """Keep a share of ``direction``, and add the scaled residual."""
+    for row in prange(len(direction)):
+        direction[row] = kept * direction[row] + scale[row] * residual[row]
+
+
+@compiled
 def decouple(rows: Integers, columns: Integers, data: Floats, fixed: Booleans) -> None:
     """Zero the rows and columns of ``fixed`` unknowns, apart from the diagonal."""
     for row in range(len(fixed)):
@@ -49,27 +44,27 @@ def decouple(rows: Integers, columns: Integers, data: Floats, fixed: Booleans) -
                 data[slot] = 0.0
 
 
-@njit(cache=True, parallel=True)
-def close_pairs(rows: Integers, columns: Integers, points: Floats, share: float) -> Floats:
-    """Return each entry's squared length over its unknowns' longest, if under ``share``."""
-    reach = np.empty(len(points))
-    lengths = np.empty(len(columns), np.float32)
-    for row in prange(len(points)):
-        longest = 0.0
-        for slot in range(rows[row], rows[row + 1]):
-            total = 0.0
-            for axis in range(points.shape[1]):
-                total += (points[row, axis] - points[columns[slot], axis]) ** 2
-            lengths[slot], longest = total, max(longest, total)
-        reach[row] = longest
-    for row in prange(len(points)):
-        for slot in range(rows[row], rows[row + 1]):
-            ratio = lengths[slot] / min(reach[row], reach[columns[slot]])
-            lengths[slot] = ratio if ratio < share**2 and columns[slot] > row else 0.0
-    return lengths
+@compiled(inline="always")
+def _squared(points: Floats, first: int, second: int) -> float:
+    return (
+        (points[first, 0] - points[second, 0]) ** 2
+        + (points[first, 1] - points[second, 1]) ** 2
+        + (points[first, 2] - points[second, 2]) ** 2
+    )
 
 
-@njit(cache=True)
+@compiled(parallel=True, fastmath=True)
+def spans(rows: Integers, columns: Integers, points: Floats, out: Floats) -> None:
+    """Put in ``out`` the squared distances from each unknown to its nearest and farthest."""
+    for row in prange(len(points)):
+        shortest, longest = 1e30, 0.0
+        for slot in range(np.uint64(rows[row]), np.uint64(rows[row + 1])):
+            length = _squared(points, row, np.uint32(columns[slot]))
+            shortest, longest = min(shortest, length if length else 1e30), max(longest, length)
+        out[0, row], out[1, row] = shortest, longest
+
+
+@compiled
 def join(size: int, first: Integers, second: Integers, largest: int) -> Integers:
     """Return each unknown's cluster after joining pairs in order, up to ``largest`` members."""
     parents, members = np.arange(size), np.ones(size, np.int64)

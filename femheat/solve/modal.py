@@ -12,35 +12,37 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from femheat.arrays import Floats
 from femheat.errors import SolveError
 from femheat.fem.budget import balance
+from femheat.fem.matrices import combine, product
 from femheat.fem.parts import Moment
 from femheat.fem.system import System
 from femheat.model.signals import STEADY, Gate, Signal
-from femheat.solve.linear import Equations, LinearSolver
+from femheat.solve.equations import Equations
+from femheat.solve.linear import LinearSolver
 from femheat.solve.response import respond, slope
 from femheat.solve.state import SAMPLING, Accuracy, Observer, State, merged
 
 logger = logging.getLogger(__name__)
 
 MOST_SWEEPS = 40
-# Passing from rates to times magnifies a solve's error a thousandfold or more. The tolerance is a
-# share of the input, so solves get cheaper as the residual falls.
-_SOLVE_TOLERANCE = 1e-9
+# Passing from rates to times magnifies a solve's error a thousandfold, and more where a fixed
+# temperature moves. These are shares of the input, so solves get cheaper as the residual falls.
+_LOOSEST, _TIGHTEST = 1e-6, 1e-9
 # Rates run to this many times the inverse of the shortest time. With fewer, what a jump leaves in
 # the smallest cells decays at the wrong rate, and the error falls erratically.
 _FAST = 300
 
 
-@dataclass
+@dataclass(eq=False)
 class _Input:
     """Something that drives the change of temperature, in proportion to signal − baseline."""
 
     signal: Signal
     baseline: float
-    heat: Floats  #: W into each unknown
     lift: Floats  #: K at each fixed unknown
     #: The heat that the lift stores [J] and the net heat [W], at each unknown.
     stored: Floats
@@ -60,28 +62,32 @@ class _Subspace:
         return self._store[: len(self.reduced)]
 
     def add(self, vector: Floats) -> None:
-        weighted = self.mass @ vector
+        weighted = product(self.mass, vector)
         before = vector @ weighted
-        for _ in range(2):  # once leaves rounding error where most of the vector is removed
-            vector = vector - (self.vectors @ weighted) @ self.vectors
-            weighted = self.mass @ vector
-        if not (size := vector @ weighted) > 1e-18 * before:
+        vector = vector - (self.vectors @ weighted) @ self.vectors
+        # Once leaves rounding error where most of the vector is removed.
+        weighted = product(self.mass, vector)
+        remains = self.vectors @ weighted
+        if not (size := vector @ weighted - remains @ remains) > 1e-18 * before:
             return
+        vector -= remains @ self.vectors
         count = len(self.reduced)
         if count == len(self._store):
-            self._store = np.concatenate([self._store, np.empty_like(self._store[:16])])
+            self._store, known = np.empty((2 * count, len(vector))), self._store
+            self._store[:count] = known
         self._store[count] = vector / math.sqrt(size)
         self.reduced = np.pad(self.reduced, (0, 1))
-        self.reduced[-1] = self.reduced[:, -1] = self.vectors @ (self.matrix @ self.vectors[-1])
+        image = product(self.matrix, self.vectors[-1])
+        self.reduced[-1] = self.reduced[:, -1] = self.vectors @ image
 
-    def extend(self, drive: _Input, rate: float, equations: Equations) -> None:
+    def extend(self, drive: _Input, rate: float, equations: Equations, tolerance: float) -> None:
         """Add what the subspace lacks to follow an input that grows as exp(rate × t)."""
         heat = drive.net - rate * drive.stored
         shifted = self.reduced + rate * np.eye(len(self.reduced))
         solution = np.linalg.solve(shifted, self.vectors @ heat) @ self.vectors
-        residual = heat - self.matrix @ solution - rate * (self.mass @ solution)
+        residual = heat - product(equations.matrix, solution)
         if (left := equations.norm(residual)) > 0:
-            share = _SOLVE_TOLERANCE * equations.norm(heat) / left
+            share = tolerance * equations.norm(heat) / left
             self.add(equations.solve(residual, min(share, 0.01)))
 
 
@@ -137,9 +143,13 @@ def _inputs(system: System, space: _Subspace, start: State, end: float) -> list[
             signal = replace(hold.signal, gate=Gate())
             found.append((signal, signal.level(begin, after=True), nothing, lift))
     jump = system.held(moment, start.temperature)[0] - start.temperature
-    found.append((STEADY, 0.0, system.heat(moment, start.temperature, strengths), jump))
+    found.append((STEADY, 0.0, system.unrest(moment, start.temperature, strengths), jump))
+
+    def times(matrix: csr_matrix, lift: Floats) -> Floats:
+        return product(matrix, lift) if lift.any() else nothing
+
     return [
-        _Input(signal, baseline, heat, lift, space.mass @ lift, heat - space.matrix @ lift)
+        _Input(signal, baseline, lift, times(space.mass, lift), heat - times(space.matrix, lift))
         for signal, baseline, heat, lift in found
     ]
 
@@ -234,18 +244,27 @@ def integrate(
     quickest = max(quickest, 1e-10 * (end - begin))
 
     motions = [_move(space, drive, begin, times) for drive in drives]
-    unsettled, first_error = drives, 0.0
+    # What a steady start's solver left over is an input too, but seldom worth a solve of its own.
+    slight = {
+        drive: most
+        for drive in drives[-1:]
+        if not drive.lift.any()
+        and (most := system.fastest_warming(drive.net * ~fixed) * (end - begin)) < 1e-4
+    }
+    unsettled = [drive for drive in drives if drive not in slight]
+    first_error, tolerance = 0.0, _LOOSEST
     for sweep in range(MOST_SWEEPS):
-        for rate in _rates(0.5 / (end - begin), _FAST / quickest, sweep):
-            equations = solver.prepare(system.matrix(moment, rate), fixed, True)
+        for rate in _rates(0.5 / (end - begin), _FAST / quickest, sweep) if unsettled else ():
+            equations = solver.prepare(combine(space.matrix, [(rate, space.mass)]), fixed, True)
             for drive in unsettled:
-                space.extend(drive, rate, equations)
+                slight.pop(drive, None)
+                space.extend(drive, rate, equations, _TIGHTEST if drive.lift.any() else tolerance)
         earlier, motions = motions, [_move(space, drive, begin, times) for drive in drives]
         errors = []
-        for old, new in zip(earlier, motions, strict=True):
+        for drive, old, new in zip(drives, earlier, motions, strict=True):
             difference = new.change[:, :-1].copy()
             difference[:, : old.change.shape[1] - 1] -= old.change[:, :-1]
-            errors.append(_largest(space, difference))
+            errors.append(slight[drive] if drive in slight else _largest(space, difference))
         swing = _largest(space, sum(motion.change[:, :-1] for motion in motions))  # type: ignore[arg-type]
         allowed = accuracy.overall(swing) / 3
         logger.debug("%d vectors: error %.2g K of %.2g K", len(space.reduced), sum(errors), allowed)
@@ -254,6 +273,7 @@ def integrate(
         unsettled = [
             d for d, e in zip(drives, errors, strict=True) if e > allowed / len(drives) / 4
         ]
+        tolerance = min(_LOOSEST, max(_TIGHTEST, 3e-3 * allowed / max(swing, allowed)))
         first_error = max(first_error, sum(errors))
         done = math.log(first_error / sum(errors)) / math.log(first_error / allowed)
         observer.reached(begin + 0.5 * done * (end - begin))
@@ -286,8 +306,10 @@ def integrate(
         if not observer.follows:
             observer.see(time, temperature)
         exposure = start.temperature * (time - begin) + field("integral", index)
-        power = balance(system, Moment(time), temperature, space.mass @ field("rate", index))
+        power = balance(
+            system, Moment(time), temperature, product(space.mass, field("rate", index))
+        )
         energy = balance(
-            system, moment, exposure, space.mass @ change, [dose[index] for dose in doses]
+            system, moment, exposure, product(space.mass, change), [dose[index] for dose in doses]
         )
         yield State(time, temperature, power, energy)

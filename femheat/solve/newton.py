@@ -10,7 +10,8 @@ from femheat.arrays import Floats
 from femheat.errors import SolveError
 from femheat.fem.parts import Load, Moment
 from femheat.fem.system import System
-from femheat.solve.linear import Equations, LinearSolver
+from femheat.solve.equations import Equations
+from femheat.solve.linear import LinearSolver
 
 logger = logging.getLogger(__name__)
 
@@ -125,8 +126,10 @@ class Newton:
             stored = storing(at)
             return np.where(fixed, 0.0, system.heat(moment, at) - stored), stored
 
-        residual = left_over(temperature)[0]
         if self.is_linear:
+            residual = left_over(temperature)[0] if rate else system.unrest(moment, temperature)
+            if not (rate or residual[~fixed].any()):
+                return temperature, storing(temperature)
             # Solving for the change makes the tolerance a share of the rise, however small.
             equations = self._prepare(moment, rate, temperature)
             expected = 30 * np.abs(residual / equations.diagonal).max() + 1e-300
@@ -134,6 +137,7 @@ class Newton:
             temperature += equations.balanced(residual, tolerance)
             return temperature, storing(temperature)
 
+        residual = left_over(temperature)[0]
         scale = system.conduction_scale + (rate * system.storage_scale if rate else 0.0)
         scale[system.space.size :] = np.inf  # blood is linear, and settled by the linear solver
         first = size = float(np.linalg.norm(residual / np.sqrt(scale)))

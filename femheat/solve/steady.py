@@ -12,6 +12,7 @@ from femheat.arrays import Floats
 from femheat.errors import InputError, SolveError
 from femheat.fem.assembly import lumped
 from femheat.fem.budget import balance
+from femheat.fem.matrices import diagonal, product
 from femheat.fem.parts import Moment
 from femheat.fem.system import Medium, System
 from femheat.model.signals import BEFORE
@@ -41,9 +42,9 @@ def refuse_trapped_heat(system: System, moment: Moment) -> None:
 
     outflow = by_piece(system.holders(moment) >= 0)
     for sink in system.sinks:
-        totals = by_piece(sink.matrix @ warmed)
+        totals = by_piece(product(sink.matrix, warmed))
         # A form that only moves heat around sums to rounding error.
-        noise = 1e-12 * by_piece(np.abs(sink.matrix.diagonal()))
+        noise = 1e-12 * by_piece(np.abs(diagonal(sink.matrix)))
         outflow += moment.of(sink.signal) * np.where(totals > noise, totals, 0)
     for response in system.responses:
         if (response.law(np.arange(-200.0, 200), 1) > 1e-9).any():

@@ -44,9 +44,7 @@ def _without_ripple(system: System, times: Floats, tolerance: float) -> System:
             if since[since > 0][0] < 2000 * period and since[-1] < MOST_EDGES / 2 * period:
                 break
             if warming is None:
-                # A mass matrix is within a few times its diagonal.
-                tissue = slice(system.space.size)
-                warming = 4 * np.abs(load.vector[tissue] / system.storage_scale[tissue]).max()
+                warming = system.fastest_warming(load.vector)
             strongest = np.prod(
                 [np.abs(ramp.values_within(0, times[-1])).max() for ramp in signal.ramps]
             )

@@ -12,6 +12,7 @@ from femheat.arrays import Floats, Integers
 from femheat.errors import InputError, inside
 from femheat.fem import assembly, laws
 from femheat.fem.assembly import Coefficient
+from femheat.fem.matrices import product
 from femheat.fem.parts import Load, Response, Sink, Term
 from femheat.fem.space import Domain
 from femheat.fem.system import Medium
@@ -213,7 +214,8 @@ def perfusion(setting: Setting) -> Term:
     groups, responses = grouped(setting, "perfusion", lambda temperature: temperature - arterial)
     sinks = [Sink(assembly.mass(setting.space, pieces), each) for each, pieces in groups.items()]
     loads = [
-        Load(sink.matrix @ np.full(setting.space.size, arterial), sink.signal) for sink in sinks
+        Load(product(sink.matrix, np.full(setting.space.size, arterial)), sink.signal)
+        for sink in sinks
     ]
     span = (arterial, arterial) if sinks or responses else (math.inf, -math.inf)
     return Term(loads, sinks, responses, span=span)

@@ -1,0 +1,133 @@
+"""Sets of cells or facets over which terms integrate, and the numbered unknowns that they share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+
+from femheat.arrays import Booleans, Floats, Integers
+from femheat.errors import InputError
+from femheat.fem import kernels, sparse_kernels
+from femheat.fem.shapes import Shapes
+from femheat.geometry.frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Cells, or facets, each with its unknowns ``dofs`` and its geometry's ``nodes``."""
+
+    space: "Patch"
+    shapes: Shapes
+    geometry: Shapes
+    dofs: Integers
+    nodes: Integers
+    cells: Integers  #: the cell of each, or the first cell on each facet
+    factor: float = 1.0  #: on the measure; it turns a plate's volume into a face's area
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, chosen: Integers | Booleans | slice) -> "Domain":
+        return replace(
+            self, dofs=self.dofs[chosen], nodes=self.nodes[chosen], cells=self.cells[chosen]
+        )
+
+    def chunks(self, entries: int) -> Iterator["Domain"]:
+        """Yield parts small enough that ``entries`` numbers for each member stay in the cache."""
+        step = max(1, 2**20 // entries)
+        return (self[start : start + step] for start in range(0, len(self), step))
+
+    def positions(self, places: Floats) -> Floats:
+        """Return the mesh coordinates of reference ``places``, as (dimension, members, places)."""
+        return self.space.coordinates.take(self.nodes, axis=1) @ self.geometry.values(places).T
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether each member's Jacobian is constant."""
+        return self.geometry.is_simplex and self.geometry.degree == 1
+
+    def maps(self, places: Floats) -> tuple[Floats, Floats]:
+        """Return the signed size of the reference map, and its inverse, at ``places``."""
+        slopes = self.geometry.slopes(places[:1] if self.is_affine else places)
+        measure, inverse = kernels.jacobians(self.space.points, self.nodes, slopes)
+        if len(slopes) == len(places):
+            return measure, inverse
+        shape = len(self), len(places)
+        return np.broadcast_to(measure, shape), np.broadcast_to(inverse, shape + inverse.shape[2:])
+
+    def jacobians(self, places: Floats) -> tuple[Floats, Floats]:
+        """Return ``maps`` with the size unsigned, or refuse a member in which it changes sign."""
+        measure, inverse = self.maps(places)
+        if (folded := ~(measure * measure[:, :1] > 0).all(axis=1)).any():
+            where = self.space.points[self.nodes[folded][0]].mean(axis=0)
+            raise InputError(
+                f"a cell near {where.round(6).tolist()} is flat or folded over. Mesh it again.",
+                "geometry",
+            )
+        return np.abs(measure), inverse
+
+    def gradients(self, vector: Floats, places: Floats) -> Floats:
+        """Return the gradient of a vector of unknowns in cells, as (members, places, dimension)."""
+        slopes = self.shapes.slopes(places).transpose(1, 0, 2)
+        local = (vector[self.dofs] @ slopes.reshape(len(slopes), -1)).reshape(
+            len(self), len(places), -1
+        )
+        return np.einsum("mqa,mqab->mqb", local, self.maps(places)[1])
+
+    def measures(self, places: Floats) -> Floats:
+        """Return the body's volume [m³] or area [m²] per unit of reference measure."""
+        return self.jacobians(places)[0] * self.weights(places)
+
+    def weights(self, places: Floats) -> Floats | float:
+        """Return what the symmetry adds to the measure."""
+        frame = self.space.frame
+        return self.factor * (
+            frame.weight(self.positions(places)) if frame.is_round else frame.extent
+        )
+
+    def spheres(self) -> tuple[Floats, Floats]:
+        """Return the centre and the radius of a ball around each member's nodes."""
+        centres, radii = np.empty((len(self), self.space.points.shape[1])), np.empty(len(self))
+        kernels.spheres(self.space.points, self.nodes, centres, radii)
+        return centres, radii
+
+
+class Patch:
+    """What assembly needs of a mesh, or of one rank's part of it: ``size`` unknowns in cells."""
+
+    cells: Domain
+    #: If set, it is given each function that would assemble a matrix here, with its arguments.
+    assembler: Callable[..., Any] | None = None
+
+    def __init__(self, points: Floats, size: int, frame: Frame) -> None:
+        self.points, self.size, self.frame = np.ascontiguousarray(points), size, frame
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """The ``points``, as (dimension, points)."""
+        return np.ascontiguousarray(self.points.T)
+
+    @cached_property
+    def pattern(self) -> tuple[Integers, Integers]:
+        """The row starts and columns of a matrix over all cells."""
+        return self.pattern_of(self.cells.dofs)
+
+    @cached_property
+    def scratch(self) -> Integers:
+        """Room for the assembly's threads to work in."""
+        return np.zeros((1 + numba.get_num_threads(), self.size), dtype=np.uint32)
+
+    def pattern_of(self, dofs: Integers) -> tuple[Integers, Integers]:
+        """Return the row starts and columns of the matrix that couples each row of ``dofs``."""
+        cells, threads = (dofs, *sparse_kernels.incidence(dofs, self.size)), numba.get_num_threads()
+        rows = np.zeros(self.size + 1, np.int32)
+        sparse_kernels.couplings(*cells, rows, np.empty(0, np.int32), threads)
+        if rows.sum(dtype=np.int64) >= 2**31:
+            raise InputError("the matrix has too many entries. Use a coarser mesh.", "geometry")
+        rows = np.cumsum(rows, dtype=np.int32)
+        if len(columns := np.empty(rows[-1], np.int32)):
+            sparse_kernels.couplings(*cells, rows, columns, threads)
+        return rows, columns
