@@ -4,7 +4,6 @@ import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 import skfem
@@ -67,6 +66,17 @@ def _tuples(value: Any) -> Any:
     return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
+def _check_arrays(points: Any, corners: Any, state: Any, dimension: int) -> None:
+    """Refuse arrays that no run wrote, before compiled code trusts them."""
+    temperature, fields = state["temperature"], state["fields"]
+    if (points.ndim, corners.ndim, temperature.ndim, len(points)) != (2, 2, 1, dimension):
+        raise ValueError("an array has the wrong shape")
+    if corners.dtype.kind != "i" or not 0 <= corners.min() <= corners.max() < points.shape[1]:
+        raise ValueError("a cell has a corner that is not defined")
+    if not (np.isfinite(points).all() and np.isfinite(temperature).all()) or np.isnan(fields).any():
+        raise ValueError("a value is not a number")
+
+
 def read_restart(folder: Path) -> Restart:
     """Return the last stored time of a result folder, finished or not."""
     if not (folder / "state.npz").is_file():
@@ -79,6 +89,7 @@ def read_restart(folder: Path) -> Restart:
             if about["format"] > FORMAT:
                 raise InputError(f"{folder} was written by a newer femheat. Upgrade to read it.")
             frame = Frame(**about["frame"])
+            _check_arrays(arrays["points"], arrays["corners"], state, len(frame.axes))
             mesh = rebuilt(arrays["points"], arrays["corners"], about["geometry"], frame)
             space = Space(mesh, getattr(skfem.element, about["element"])())
             spots = tuple(Spot(**spot) for spot in about["needs"]["spots"])
@@ -87,6 +98,8 @@ def read_restart(folder: Path) -> Restart:
                 json.loads(str(state["about"])),
             )
             fields = dict(zip(left["fields"], state["fields"].reshape(-1, space.size), strict=True))
+            if any(key.startswith("damage_") and (each < 0).any() for key, each in fields.items()):
+                raise ValueError("a dose is negative")
             if len(state["temperature"]) < space.size:
                 raise ValueError("the temperatures do not fit the mesh")
             return Restart(
@@ -94,5 +107,5 @@ def read_restart(folder: Path) -> Restart:
             )
     except InputError:
         raise
-    except (OSError, BadZipFile, EOFError, LookupError, ValueError, TypeError) as error:
+    except Exception as error:  # zipfile, numpy and scikit-fem raise every type
         raise InputError(f"the result in {folder} is damaged ({error}). Run it again.") from None

@@ -75,6 +75,10 @@ class Exposure:
                     values[index] = notes["probes"][key][name]
             values = np.append(earlier[key], values)
             self.fields[key] = values - ago if key == LOWEST_TIME else values
+        for name, (limit, _) in self._watched.items():
+            passed = notes.get("endurance", {}).get(name, {})
+            if passed.get("limit") == limit.model_dump() and passed["time"] is not None:
+                self.endurance[name] = passed["time"] - ago
 
     def _doses(self, time: float, first: Floats, second: Floats, name: str) -> Floats:
         added = (time - self._time) * mean_rate(self._damage[name], first, second)
@@ -157,7 +161,11 @@ class Exposure:
         """Return what a continuation needs beside the fields: whose they are, and the probes'."""
         points = {name: list(point) for name, point in self._setting.physics.probes.items()}
         laws = {dose_key(name): law_of(damage) for name, damage in self._damage.items()}
-        return {"probes": self.at_probes(), "points": points, "laws": laws}
+        passed = {
+            name: {"limit": limit.model_dump(), "time": self.endurance[name]}
+            for name, (limit, _) in self._watched.items()
+        }
+        return {"probes": self.at_probes(), "points": points, "laws": laws, "endurance": passed}
 
     def report(self, name: str) -> dict[str, Any]:
         """Return one damage's entry in the summary."""

@@ -24,10 +24,11 @@ from femheat.solve.transient import transient
 from femheat.study.blindness import blind_spots
 from femheat.study.checks import RangeWatch, beyond_the_model, refuse_unfollowable, steady_reading
 from femheat.study.exposure import Exposure, dose_key, interpolated, law_of, watched_places
+from femheat.study.history import History, Snapshot
 from femheat.study.problem import Problem
-from femheat.study.recorder import Recorder, Snapshot
+from femheat.study.recorder import Recorder
 from femheat.study.resolution import coarse_faces
-from femheat.study.result import History, Result
+from femheat.study.result import Result
 
 logger = logging.getLogger("femheat")
 
@@ -174,6 +175,7 @@ class Run:
     def solve(self, recorder: Recorder | None = None, progress: Progress | None = None) -> Result:
         """Solve, handing each stored time to ``recorder`` as it comes."""
         problem, time, history = self.problem, self.time, History(self.problem)
+        logger.info("assembled: %d unknowns", problem.system.size)
         # BLAS threads would fight the compiled loops for the cores.
         with threadpool_limits(1, "blas"):
             start = self._start()
@@ -194,9 +196,10 @@ class Run:
                 history.add(stored)
                 if recorder:
                     recorder.add(stored)
+        logger.info("solved")
         warnings = self.warnings + watch.warnings + (exposure.warnings if exposure else [])
         warnings += beyond_the_model(problem.setting, problem.system, *watch.extremes)
-        result = Result(problem, history, state, exposure, warnings)
+        result = Result(problem, history, state, exposure, warnings, time)
         for warning in result.warnings:
             logger.warning(warning)
         if recorder:
