@@ -1,33 +1,67 @@
 """The ``run`` command."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import typer
 
 from femheat.cli import display
+from femheat.errors import InputError
 from femheat.output.folder import refuse_foreign
-from femheat.study.case import load_case
+from femheat.parallel import launch
+from femheat.study.case import Case, load_case
+from femheat.study.continuing import advice, continued
+from femheat.study.run import Run
 
 
-def run_case(case: Path, changes: dict[str, Any], out: Path, by_reference: bool) -> None:
-    """Solve a case into the folder ``out``, and print its summary."""
-    study = load_case(case, changes)
+def run_case(
+    case: Path, changes: dict[str, Any], out: Path, by_reference: bool, earlier: Path | None = None
+) -> None:
+    """Solve a case, or what an ``earlier`` folder lacks of it, into ``out``; print its summary."""
+
+    def load() -> Case:
+        study = load_case(case, changes)
+        return continued(study, earlier, out) if earlier else study
+
     if by_reference:
         from femheat.study.references.run import run_reference
 
-        display.reference_summary(run_reference(study, out), out)
+        if launch.launched_ranks() > 1:
+            raise InputError("a reference solver uses one rank. Run without mpiexec.", "--solver")
+        display.reference_summary(run_reference(load(), out), out)
         return
+    where_it_stopped = partial(advice, case, changes)
+    if launch.is_launched() and launch.launched_ranks() == 1 and launch.missing(*launch.NEEDED):
+        typer.echo(f"note: this run does without MPI. {launch.INSTALL}.", err=True)
+    elif launch.is_launched():
+        world = launch.world(*launch.NEEDED)
+        from femheat.parallel.running import led, prepare
+
+        with led(world, str(case)) as team:
+            if team:
+                _solve(load(), partial(prepare, team), out, where_it_stopped)
+        return
+    _solve(load(), Case._prepare, out, where_it_stopped)
+
+
+def _solve(
+    study: Case,
+    prepare: Callable[[Case], Run],
+    out: Path,
+    where_it_stopped: Callable[[Path, bool], str],
+) -> None:
     refuse_foreign(out)
     with display.progress() as show:
         show("Meshing and assembling", None)
-        prepared = study._prepare()
+        prepared = prepare(study)
         recorder = study._recorder(prepared, out)
         label = f"Solving for {prepared.problem.system.size:,} unknowns"
         show(label, None)
         try:
             result = prepared.solve(recorder, lambda share: show(label, share))
         except BaseException:
-            typer.echo(f"The times stored so far are in {recorder.folder.path}", err=True)
+            typer.echo(where_it_stopped(recorder.folder.path, study.time is not None), err=True)
             raise
     display.summary(result.summary(), out)

@@ -8,6 +8,8 @@ from femheat.errors import InputError
 
 # What Open MPI, MPICH and its kin, MVAPICH and Slurm's srun tell each process that they start.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+#: What a shared solve needs.
+NEEDED = ("mpi4py", "petsc4py")
 INSTALL = 'Install the mpi extra, as with pip install ".[mpi]" in the checkout'
 
 
@@ -26,9 +28,9 @@ def missing(*modules: str) -> list[str]:
     return [name for name in modules if find_spec(name) is None]
 
 
-def world(*also_needed: str) -> Any:
+def world(*needed: str) -> Any:
     """Return mpi4py's communicator of all the ranks, or say what to install."""
-    if absent := missing("mpi4py", *also_needed):
+    if absent := missing(*dict.fromkeys(["mpi4py", *needed])):
         raise InputError(
             f"running under mpiexec needs {' and '.join(absent)}. {INSTALL}, or run without it."
         )

@@ -1,6 +1,7 @@
 """A geometry with its terms: the centre of the Python interface."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ from femheat.study.recorder import Output, Recorder
 from femheat.study.resolution import Outlook, needs_of
 from femheat.study.result import Result
 from femheat.study.run import Run, earlier_run
+
+logger = logging.getLogger(__name__)
 
 #: Linear elements need cells this much smaller to come near the accuracy of quadratic ones.
 _LINEAR_SCALE = 0.5
@@ -118,6 +121,8 @@ class Model:
         if element is not None and not isinstance(self._element, skfem.Element):
             raise InputError("give one of scikit-fem's, such as ElementTetP2().", "element")
         self._latest: Problem | None = None
+        #: Gives each new space its ``assembler``; it is how a model is shared between ranks.
+        self._assembler: Callable[[Space], Any] | None = None
 
     def _needs(self, time: Time | None) -> Needs:
         if not (isinstance(self._geometry, Geometry) and self._geometry._follows_needs):
@@ -140,7 +145,9 @@ class Model:
         if self._latest is None or self._latest.needs != needs:
             if space is None:
                 mesh = self._mesh(needs)
+                logger.info("meshed: %d cells", mesh.nelements)
                 space = Space(mesh, self._element or ELEMENTS[kind_of(mesh)][self._order - 1]())
+                space.assembler = self._assembler(space) if self._assembler else None
             geometry = self._geometry if isinstance(self._geometry, Geometry) else None
             with threadpool_limits(1, "blas"):
                 self._latest = Problem(

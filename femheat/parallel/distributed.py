@@ -1,0 +1,149 @@
+"""Matrices whose entries stay on the ranks that assembled them, as the first rank sees them."""
+
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from femheat.arrays import Floats
+from femheat.errors import InputError
+from femheat.fem.assembly import Coefficient, Pieces
+from femheat.fem.domain import Domain
+from femheat.fem.matrices import Scale, combine, widened
+from femheat.fem.space import Space
+from femheat.parallel.partition import Partition
+from femheat.parallel.team import Team
+from femheat.parallel.worker import Tabulated
+
+
+class Handle:
+    """Stands for something that every worker keeps, for as long as this lives."""
+
+    def __init__(self, team: Team) -> None:
+        self.key = next(team.keys)
+        weakref.finalize(self, team.dropped.append, self.key)
+
+
+class Distribution:
+    """A space's ``assembler`` that has each rank integrate over its own cells."""
+
+    def __init__(self, team: Team, space: Space) -> None:
+        if len(space.cells) < team.size:
+            raise InputError(
+                f"its {len(space.cells)} cells are too few for {team.size} ranks. Start fewer.",
+                "geometry",
+            )
+        self.team, self.space = team, space
+        self.partition = parts = Partition(space.cells, team.size)
+        #: The least stiffness at which Jacobi's method has proved too slow.
+        self.too_stiff = np.inf
+        team.ask(
+            "adopt",
+            (
+                (
+                    space.points[parts.nodes[rank]],
+                    space.frame,
+                    self._portable(space.cells[parts.ranks == rank], rank),
+                    parts.numbers[parts.dofs[rank]],
+                )
+                for rank in range(team.size)
+            ),
+        )
+
+    def _portable(self, domain: Domain, rank: int) -> Domain:
+        """Return some of a rank's members in its numbering, without the space behind them."""
+        local: dict[str, Any] = dict(
+            zip(("dofs", "nodes"), self.partition.local(domain, rank), strict=True)
+        )
+        local |= {"space": None, "cells": np.arange(len(domain), dtype=np.int32)}
+        return replace(domain, **local)
+
+    def _shares(self, pieces: Pieces, rank: int) -> Iterator[tuple[Domain, Coefficient]]:
+        for domain, coefficient in pieces:
+            if not len(own := domain[self.partition.ranks[domain.cells] == rank]):
+                continue
+            if callable(coefficient):
+                places, values = own.shapes.rule()[0], []
+                for chunk in own.chunks(10 * len(places)):
+                    found = np.asarray(coefficient(chunk, places))
+                    shape = len(chunk), len(places), *found.shape[2:]
+                    values.append(np.broadcast_to(found, shape))
+                coefficient = Tabulated(np.concatenate(values))
+            yield self._portable(own, rank), coefficient
+
+    def __call__(
+        self, assemble: Callable[..., csr_matrix], pieces: Pieces, **options: bool
+    ) -> "Distributed":
+        handle, size = Handle(self.team), self.space.size
+        # All are made before any is sent, so that a fault in a coefficient is an ordinary error.
+        shares = [list(self._shares(pieces, rank)) for rank in range(self.team.size)]
+        self.team.ask(
+            "assemble", ((handle.key, assemble.__name__, each, options) for each in shares)
+        )
+        return Distributed(self, handle, csr_matrix((size, size)))
+
+    def summed(self, method: str, arguments: Iterable[tuple[Any, ...]], total: Floats) -> Floats:
+        """Return ``total`` with each rank's answer added at that rank's unknowns."""
+        for dofs, part in zip(self.partition.dofs, self.team.ask(method, arguments), strict=True):
+            total[dofs] += part
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Distributed:
+    """The sum of the ranks' matrices, and of the few ``loose`` entries that belong to no cell."""
+
+    distribution: Distribution
+    handle: Handle
+    loose: csr_matrix
+
+    __array_ufunc__ = None  # so that numpy leaves `vector @ matrix` to this class
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
+        return self.loose.shape
+
+    def _times(self, vector: Floats, is_transposed: bool, loose: Floats) -> Floats:
+        parts = self.distribution.partition.dofs
+        arguments = ((self.handle.key, vector[dofs], is_transposed) for dofs in parts)
+        return self.distribution.summed("product", arguments, loose)
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        return self._times(vector, False, self.loose @ vector)
+
+    def __rmatmul__(self, vector: Floats) -> Floats:
+        return self._times(vector, True, vector @ self.loose)
+
+    def diagonal(self) -> Floats:
+        """Return the diagonal."""
+        arguments = [(self.handle.key,)] * self.distribution.team.size
+        return self.distribution.summed("diagonal", arguments, self.loose.diagonal())
+
+
+@widened.register
+def _widened(matrix: Distributed, size: int) -> Distributed:
+    return replace(matrix, loose=widened(matrix.loose, size))
+
+
+@combine.register
+def _combine(first: Distributed, others: Iterable[tuple[Scale, Any]]) -> Distributed:
+    distribution, others = first.distribution, list(others)
+    shared = [(scale, each.handle.key) for scale, each in others if isinstance(each, Distributed)]
+    handle = Handle(distribution.team)
+    distribution.team.ask(
+        "combine",
+        (
+            (
+                handle.key,
+                first.handle.key,
+                [(np.take(scale, dofs) if np.ndim(scale) else scale, key) for scale, key in shared],
+            )
+            for dofs in distribution.partition.dofs
+        ),
+    )
+    loose = [(s, each.loose if isinstance(each, Distributed) else each) for s, each in others]
+    return Distributed(distribution, handle, combine(first.loose, loose))

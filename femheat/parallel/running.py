@@ -1,0 +1,48 @@
+"""Run a case on all the ranks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from femheat.errors import InputError
+from femheat.parallel import solving  # noqa: F401  (it registers PETSc's equations)
+from femheat.parallel.distributed import Distribution
+from femheat.parallel.team import Team, share_cores
+from femheat.parallel.worker import Worker
+from femheat.study.case import Case
+from femheat.study.run import Run
+
+
+@contextmanager
+def led(world: Any, label: str) -> Iterator[Team | None]:
+    """Give the first rank the team. The others serve it, and get None once it has finished."""
+    share_cores(world)
+    worker = Worker(world)
+    team = Team(world, worker, label)
+    with threadpool_limits(1, "blas"):
+        try:
+            if team.leads:
+                yield team
+            else:
+                team.serve()
+                yield None
+        finally:
+            if team.leads:
+                team.dismiss()
+
+
+def prepare(team: Team, case: Case) -> Run:
+    """Return a case's solve, with its matrices shared between the team's ranks."""
+    for name, vessel in case.vessels.items():
+        if vessel.kind == "countercurrent":
+            raise InputError(
+                "a countercurrent pair couples every cell to its blood, and cannot be shared "
+                "between ranks. Run without mpiexec.",
+                f"vessels.{name}",
+            )
+    model = case.model()
+    model._assembler = partial(Distribution, team)
+    return model._run(case.time)
