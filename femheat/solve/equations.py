@@ -50,7 +50,10 @@ class Equations(ABC):
     @property
     def _stiffness(self) -> float:
         """A lower bound on the scaled condition number: Jacobi's method takes its root."""
-        return float(self.diagonal @ ~self.fixed / max(self._outflow.sum(), 1e-280))
+        return self._stiffness_among(~self.fixed)
+
+    def _stiffness_among(self, unknowns: Booleans) -> float:
+        return float(self.diagonal @ unknowns / max(self._outflow.sum(), 1e-280))
 
     def _needs_multigrid(self, tolerance: float) -> bool:
         """Return whether Jacobi's method is sure to cost more than setting multigrid up."""

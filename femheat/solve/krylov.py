@@ -30,13 +30,16 @@ class Iterated(Equations):
         if shared.has_coarse(self._outflow, fixed):
             self._add_multigrid()
 
+    @property
+    def _stiffness(self) -> float:
+        # Solving for a cluster at once takes the stiffness of its thin cells away.
+        return self._stiffness_among(~self.fixed & (self._scale > 0))
+
     def _add_multigrid(self) -> None:
         self._coarse = self._coarse or self._shared.coarse(self.matrix, self._outflow, self.fixed)
 
     def _solve(self, heat: Floats, tolerance: float) -> Floats:
-        # Clusters take the stiffness of thin cells away, so only the iterations can tell there.
-        is_even = len(self._joined) < 0.01 * len(heat)
-        if is_even and self._needs_multigrid(tolerance):
+        if self._needs_multigrid(tolerance):
             self._add_multigrid()
         if self.is_symmetric:
             return self._conjugate_gradients(heat, tolerance)

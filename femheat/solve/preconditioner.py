@@ -57,8 +57,8 @@ class Preconditioners:
         pairs = np.flatnonzero(ratios < CLOSE**2)
         pairs = pairs[np.argsort(ratios[pairs], kind="stable")]
         labels = kernels.join(size, first[pairs], second[pairs], LARGEST_CLUSTER)
-        # A few close pairs are the slivers of any mesh, which do no harm.
-        joined = np.flatnonzero(np.bincount(labels)[labels] > 3)
+        # Lone close pairs are the slivers of any mesh, which do no harm.
+        joined = np.flatnonzero(np.bincount(labels)[labels] > 2)
         joined = joined[np.argsort(labels[joined], kind="stable")]
         return joined, labels[joined]
 

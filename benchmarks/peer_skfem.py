@@ -4,9 +4,10 @@ import sys
 
 import numpy as np
 from head import CENTRE, FILM, LAYERS, PEAK, SIGMA
+from phases import finished
 from scipy.sparse import diags
 from scipy.sparse.linalg import cg
-from skfem import Basis, BilinearForm, ElementTetP2, LinearForm, Mesh
+from skfem import Basis, BilinearForm, ElementTetP2, LinearForm, Mesh, MeshTet
 from skfem.helpers import dot, grad
 
 
@@ -26,13 +27,23 @@ def spot(v, w):
     return PEAK * np.exp(-squared / (2 * SIGMA**2)) * v
 
 
+finished("imported")
 mesh = Mesh.load(sys.argv[1])
+finished("meshed")
 basis = Basis(mesh, ElementTetP2())
 conductivity, blood_sink = np.zeros((2, *basis.dx.shape))
 for name, (_, k, _, sink) in LAYERS.items():
     conductivity[mesh.subdomains[name]], blood_sink[mesh.subdomains[name]] = k, sink
 matrix = pennes.assemble(basis, conductivity=conductivity, blood_sink=blood_sink)
 matrix += film.assemble(basis.boundary())
-rise, failed = cg(matrix, spot.assemble(basis), rtol=1e-8, M=diags(1 / matrix.diagonal()))
+load = spot.assemble(basis)
+finished("assembled")
+rise, failed = cg(matrix, load, rtol=1e-6, M=diags(1 / matrix.diagonal()))
 assert not failed
-print((basis.probes(np.array([CENTRE]).T) @ rise)[0])
+finished("solved")
+# scikit-fem finds no point in curved cells, but the cells about the centre are straight.
+straight = MeshTet(mesh.p[:, : mesh.nvertices], mesh.t, sort_t=False)
+(cell,) = straight.element_finder()(*np.array([CENTRE]).T)
+place = straight.mapping().invF(np.array(CENTRE)[:, None, None], tind=[cell])[:, 0]
+weights = [basis.elem.lbasis(place, local)[0][0] for local in range(basis.Nbfun)]
+print(rise[basis.element_dofs[:, cell]] @ weights)

@@ -1,0 +1,46 @@
+"""What needs no MPI: the partition, and a launch where the extra is missing."""
+
+import numpy as np
+import pytest
+import skfem
+from core.commands import femheat, summary, write_case
+
+from femheat.fem.space import Space
+from femheat.geometry.meshes import adopt
+from femheat.parallel import launch
+from femheat.parallel.partition import Partition
+
+
+@pytest.fixture
+def case(tmp_path, monkeypatch):
+    monkeypatch.setattr(launch, "find_spec", lambda name: None)
+    return write_case(tmp_path)
+
+
+@pytest.mark.parametrize("variable", ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_several_ranks_without_the_extra_say_what_to_install(variable, case, monkeypatch):
+    monkeypatch.setenv(variable, "2")
+    printed = femheat("run", case, "--out", case.parent / "out", status=2)
+    assert "petsc4py" in printed and "[mpi]" in printed
+    assert not (case.parent / "out").exists()
+
+
+def test_one_rank_without_the_extra_says_so_and_runs(case, monkeypatch):
+    monkeypatch.setenv("PMI_SIZE", "1")
+    assert "[mpi]" in femheat("run", case, "--out", case.parent / "out")
+    assert summary(case.parent / "out")["imbalance"] < 1e-9
+
+
+@pytest.mark.parametrize("parts", [1, 2, 3, 7])
+def test_a_partition_is_even_and_compact_and_gives_each_unknown_one_row(parts):
+    space = Space(adopt(skfem.MeshTet().refined(4)), skfem.ElementTetP2())
+    partition = Partition(space.cells, parts)
+    assert np.ptp(np.bincount(partition.ranks)) <= 1
+    assert sum(map(len, partition.dofs)) < 1.3 * space.size
+    order, starts = partition.order(space.size + 5), partition.starts(space.size + 5)
+    assert np.array_equal(np.sort(order), np.arange(space.size + 5))
+    for rank, dofs in enumerate(partition.dofs):
+        own = order[starts[rank] : starts[rank + 1]]
+        assert np.isin(own[own < space.size], dofs).all()
+        cells = space.cells[partition.ranks == rank]
+        assert np.array_equal(dofs[partition.local(cells, rank)[0]], cells.dofs)
