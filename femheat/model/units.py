@@ -115,7 +115,9 @@ def _tokens(written: str) -> list[str]:
         return []
     text = re.sub("[·⋅∙•×]", "*", plain(written)).replace("μ", "u").replace("%", " percent")
     text = _DEGREES.sub(lambda degree: f" delta_deg{degree[1][0].upper()}", text)
-    text = text.replace("delta_degK", "K").replace("**", "^").replace("∕", "/")
+    text = (
+        text.replace("°R", "degR").replace("delta_degK", "K").replace("**", "^").replace("∕", "/")
+    )
     text = re.sub(r"\bper\b", "/", " ".join(text.split()))
     text = re.sub(r" ?([*/^]) ?", r"\1", re.sub(r"(?<=\() | (?=\))", "", text)).strip()
     text = re.sub(r"\^[({](-?\d)[)}]", r"^\1", text)

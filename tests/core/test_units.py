@@ -124,6 +124,8 @@ def test_library_muscle_rests_where_its_metabolism_and_perfusion_balance():
         ("5 mW/cm²", "W/m^2", 50),
         ("1.234,5 W/㎡", "W/m^2", 1234.5),
         ("1 clo", "m^2*K/W", 0.155),
+        ("628 kJ/mol", "J/mol", 628e3),
+        ("150 kcal/mole", "J/mol", 627.6e3),
         ("5 %", "", 0.05),
         ("1 Btu/(hr·ft·°F)", "W/m/K", 1.730735),
     ],

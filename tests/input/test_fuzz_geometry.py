@@ -73,11 +73,12 @@ def test_surfaces(tmp_path, suffix, binary, effort):
         assert np.isfinite(surface.corners).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "right", "wrong"),
     [
         ("cube.ply", b"property list", b"property\nlist"),
-        pytest.param("cube.vtk", b"Version 5.1", b"Version 5..1", marks=pytest.mark.slow),
+        ("cube.vtk", b"Version 5.1", b"Version 5..1"),
     ],
 )
 def test_a_surface_that_crashes_vtk_is_refused_by_name(tmp_path, monkeypatch, name, right, wrong):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from femheat.arrays import Floats, Integers
+from femheat.compiled import compiled
 
 #: The standard deviation of the weights, in voxels. Less leaves terraces, more loses thin layers.
 _BLUR = 0.75
@@ -41,7 +41,7 @@ class SmoothLabels:
             self.favour = (self.favour / np.median(self.favour)).clip(1 / 3, 3)
 
 
-@njit(cache=True)
+@compiled
 def _heaviest(voxels: NDArray[Any], favour: Floats, indices: Floats) -> Integers:
     labels = np.empty(len(indices), np.int32)
     totals = np.zeros(len(favour))

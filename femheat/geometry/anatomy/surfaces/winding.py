@@ -1,9 +1,9 @@
 """How often a closed surface winds round a point: positive inside, even where it crosses itself."""
 
 import numpy as np
-from numba import njit
 
 from femheat.arrays import Floats, Integers
+from femheat.compiled import compiled
 from femheat.geometry.anatomy.surfaces.triangles import Surface
 
 #: Rays run askew, so that they graze no edge of a surface that was drawn on a grid.
@@ -39,7 +39,7 @@ class Winding:
         return _crossings(places, self._corners, self._side, self._starts, self._members)
 
 
-@njit(cache=True)
+@compiled
 def _crossings(
     places: Floats, corners: Floats, side: int, starts: Integers, members: Integers
 ) -> Integers:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from femheat.arrays import Booleans, Floats, Integers
+from femheat.compiled import compiled as compiled_with
 
 Vector = tuple[float, float, float]
 
@@ -16,7 +16,7 @@ ROOM = 256
 #: How far a border may stray, as a root mean square, in units of the local size.
 TOLERANCE = 0.07
 
-compiled = njit(cache=True, error_model="numpy")
+compiled = compiled_with(error_model="numpy")
 
 
 class State(NamedTuple):
