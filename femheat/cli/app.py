@@ -102,13 +102,19 @@ def run(
     out: OutFolder = None,
     settings: Changes = None,
     solver: Solver = Method.FEM,
+    earlier: Annotated[
+        Path | None,
+        typer.Option(
+            "--continue", metavar="DIR", help="Carry on an unfinished run from its folder."
+        ),
+    ] = None,
 ) -> None:
     """Solve a case and write its result folder."""
     with _explained(case, takes_ranks=True):
         from femheat.cli.run import run_case
 
-        out = out or Path("results", case.stem)
-        run_case(case, _changes(settings), out, by_reference=solver is Method.REFERENCE)
+        out = out or Path("results", case.stem + ("-continued" if earlier else ""))
+        run_case(case, _changes(settings), out, solver is Method.REFERENCE, earlier)
 
 
 @app.command()

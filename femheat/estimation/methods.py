@@ -38,7 +38,9 @@ def box_kanemasu(objective: Objective, values: Floats, tolerance: float) -> list
         is_last = (np.abs(step) <= tolerance * objective.sizes(values)).all()
 
         def along(share: float, values: Floats = values, step: Floats = step) -> Floats:
-            return np.clip(values + share * step, objective.low, objective.high)
+            # What must stay positive falls tenfold at most, so as not to land next to zero.
+            low = np.where(objective.low > 0, np.maximum(objective.low, values / 10), objective.low)
+            return np.clip(values + share * step, low, objective.high)
 
         share = 1.0
         while not (reached := objective.sum_of_squares(along(share))) < total:

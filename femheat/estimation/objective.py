@@ -141,7 +141,7 @@ class Objective:
         data = left[:, :rank] * strengths[:rank] @ right[:rank] * acts
         priors = np.eye(len(values))[self.has_prior] / self._deviations[:, None]
         unseen = self._unseen(data)
-        jacobian = np.vstack([data @ (np.eye(len(values)) - unseen) * lengths, priors])
+        jacobian = np.vstack([(data - data @ unseen) * acts * lengths, priors])
         return Linearised(slopes, jacobian, _linked(np.abs(unseen) > 1e-3), rank)
 
     def _unseen(self, data: Floats) -> Floats:

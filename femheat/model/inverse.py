@@ -22,6 +22,7 @@ from femheat.model.schema import (
     bounded,
     positive,
     quantity,
+    takes,
 )
 from femheat.model.units import to_si
 
@@ -53,6 +54,7 @@ def _levels(value: Any) -> Any:
     return levels
 
 
+@takes("dotted")
 def _by_dotted_key(tables: Any, prefix: str = "") -> Any:
     """Join the tables that TOML makes of a dotted key without quotes."""
     if not isinstance(tables, Mapping):

@@ -51,9 +51,11 @@ class Crossings:
     def brackets(self) -> list[tuple[float, float]]:
         """Return the ranges in which the sign changes, looking harder for as long as none does."""
         self._spread(5)
+        if math.isnan(self(self.nearest())):
+            return []
         for _ in range(12):
             failing = [each for each in self._neighbours() if math.isnan(self.tried[each])]
-            if self._brackets() or not failing or math.isnan(self(self.nearest())):
+            if self._brackets() or not failing:
                 break
             self((self.nearest() + failing[0]) / 2)
         if not self._brackets():

@@ -63,8 +63,8 @@ def _of_each(
                 "press beyond it, so it is no free estimate, and the intervals do not hold."
             )
         elif 2 * deviation > size:
-            yield f"{key} is poorly determined: its interval is wide beside its size, and only rough."
-        if shifts is not None and abs(shifts[index]) > max(deviation, 1e-3 * size):
+            yield f"{key} is poorly determined: its interval is wide, and only a rough one."
+        if shifts is not None and abs(shifts[index]) > max(deviation, 1e-4 * size):
             yield (
                 f"Halving the cells and time steps would move {key} by "
                 f"{variable.worded(shifts[index], True):+.2g} {variable.label}, which is more than "
@@ -75,7 +75,7 @@ def _of_each(
 def _of_residuals(found: Estimate, readings: Readings) -> Iterator[str]:
     freedom, squares = found.degrees_of_freedom, np.sum((found.residuals / found.noise) ** 2)
     if readings.noise is None and not freedom:
-        yield "The readings are too few to show their noise, so there are no intervals. Give fit.noise."
+        yield "Too few readings to show their noise, so there are no intervals. Give fit.noise."
     if readings.noise is not None and freedom and chdtrc(freedom, squares) < 1e-3:
         yield (
             f"The residuals are {np.sqrt(squares / freedom):.3g} times the noise. Either the model "
@@ -86,7 +86,7 @@ def _of_residuals(found: Estimate, readings: Readings) -> Iterator[str]:
         own = found.residuals[readings.columns == column]
         seen = max(_EXACT, 0.5 * found.noise[readings.columns == column][0])
         is_real = len(own) >= 12 and np.sqrt(np.mean(own**2)) > seen
-        if is_real and NoiseSample.of(own).lag_one_correlation > max(0.3, 3.3 / np.sqrt(len(own))):
+        if is_real and NoiseSample.of(own).lag_one_correlation > max(0.3, 2.6 / np.sqrt(len(own))):
             drifting.append(repr(name))
     if drifting:
         yield (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femheat.arrays import Floats, Integers
-from femheat.errors import InputError, inside, unknown_name
+from femheat.errors import InputError, SolveError, inside, unknown_name
 from femheat.estimation.objective import Parameter, Predictor
 from femheat.model.inverse import Fit, Unknown
 from femheat.model.measurements import read_measurements
@@ -207,7 +207,6 @@ class Experiment:
             halved.append(replace(stretch, ends=sorted([*ends[1:], *(ends[1:] + ends[:-1]) / 2])))
         needs = replace(mesh.needs, halvings=mesh.needs.halvings + 1)
         try:
-            run = case.model()._run(case.time, needs)
-        except InputError:  # the mesh would pass max_cells, or its cells cannot be halved
+            return self._solved(case.model()._run(case.time, needs), Replay(halved))[0]
+        except (InputError, SolveError):  # the estimates stand, only unchecked
             return None
-        return self._solved(run, Replay(halved))[0]

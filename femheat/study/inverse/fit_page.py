@@ -163,9 +163,7 @@ def fit_page(result: "FitResult") -> Page:
     method = {"trust_region": "a trust region", "box_kanemasu": "Box and Kanemasu's method"}
     page = Page("Fit", f"Least squares by {method[table.method]}, of {model} to {source}")
     page.headlines(
-        (key, f"{value} {unit}", f"95 % interval: {interval}")
-        if interval != "–"
-        else (key, value, "")
+        (f"{key}, {unit}".strip(", "), value, f"95 %: {interval}")
         for key, value, _, interval, unit in estimate_rows(result, str)[1]
     )
     page.warnings(result.warnings)

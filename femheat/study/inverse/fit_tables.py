@@ -18,7 +18,7 @@ def _figure(variable: Variable, value: float, deviation: float) -> str:
     if math.isnan(number):
         return "–"
     ratio = abs(number) / spread if spread > 0 else 1e3
-    return f"{number:.{min(max(int(math.log10(max(ratio, 1))) + 3, 3), 7)}g}"
+    return f"{number:.{min(max(round(math.log10(max(ratio, 1))) + 2, 3), 7)}g}"
 
 
 def _spread(variable: Variable, deviation: float) -> str:
@@ -46,9 +46,10 @@ def replicate_rows(result: "FitResult", number: Callable[[str], str]) -> Table:
     rows = []
     for variable in result._variables if result._replicates else ():
         found = result._replicates.parameters[variable.key]  # type: ignore[union-attr]
+        mean = _figure(variable, found.mean, found.deviation)
         cells = [
             _figure(variable, found.truth, found.deviation),
-            f"{_figure(variable, found.mean, found.deviation)} ± {_spread(variable, found.half_width)}",
+            f"{mean} ± {_spread(variable, found.half_width)}",
             "–" if math.isnan(found.percent_error) else f"{found.percent_error:+.2g}",
             _spread(variable, found.deviation),
             f"{100 * found.coverage:.1f}",

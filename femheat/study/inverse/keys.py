@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -97,7 +98,9 @@ class Variable:
         #: The unit in which the user thinks of it.
         self._wording = numeral.unit if numeral else ""
         self._factors = self._bare_factors(keys)
-        own = measure(texts[0], self._units)[1] if self._wording else self._units[0]
+        own = self._units[0]
+        with suppress(InputError):  # a wrong unit is refused at the key that holds it
+            own = measure(texts[0], self._units)[1]
         if own not in self._factors:
             self._factors = {own: 1.0}
         self.unit = next(iter(self._factors))
@@ -214,6 +217,11 @@ class Variable:
     def text(self, number: float, digits: int = 5) -> str:
         """Return a number with the unit that the user wrote."""
         return f"{self.worded(number):.{digits}g} {self.label}".strip()
+
+    def setting(self, number: float) -> str:
+        """Return the key and a number, to every digit, and also as the user thinks of it."""
+        own = f" ({self.text(number, 4)})" if self.worded(number) != number else ""
+        return f"{self.key} = {number:.7g} {typeset(self.unit)}".strip() + own
 
 
 def with_numbers(case: Case, variables: Sequence[Variable], numbers: Iterable[float]) -> Case:

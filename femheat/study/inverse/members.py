@@ -25,6 +25,10 @@ from femheat.study.inverse.keys import Route, changed
 from femheat.study.inverse.saving import plain
 from femheat.study.inverse.solving import Runs, Solver, by_reference, quiet
 
+_DIED = (
+    "its process died. The machine may have run out of memory, or a script may lack "
+    'if __name__ == "__main__" around its sweep.'
+)
 _TABLES = ("damage", "endurance", "regions", "vessels", "sources", "power", "energy")
 _NOT_RESULTS = ("number", "bounds", "surface")
 
@@ -181,4 +185,4 @@ def in_processes(workers: int, sweep: str, jobs: Mapping[int, Job]) -> Iterator[
             if workers > 1:
                 yield from in_processes(1, sweep, {index: jobs[index]})
             else:
-                yield index, {"error": "its process died, as when the machine runs out of memory."}
+                yield index, {"error": _DIED}

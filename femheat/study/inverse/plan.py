@@ -40,14 +40,16 @@ class PlanResult:
 
     def _setting(self, values: Values) -> str:
         pairs = zip(self._trials.variables, values, strict=True)
-        return " and ".join(f"{each.key} = {each.text(value, 7)}" for each, value in pairs)
+        return " and ".join(each.setting(value) for each, value in pairs)
 
     def _misses(self) -> Iterator[str]:
         trials, answer = self._trials, self._answer
         goal = min(trials.targets, key=lambda each: each.excess(answer.outcome.places))
-        if abs(excess := goal.excess(answer.outcome.places)) <= goal.allowance:
+        excess = goal.excess(answer.outcome.places)
+        signs = {trials.reached(each.places) >= 0 for each in trials.outcomes.values()}
+        # The allowance is for the solver's noise at a crossing, not for a bound that falls short.
+        if abs(excess) <= goal.allowance * (1 if len(signs) > 1 else 0.01):
             return
-        signs = {trials.reached(each.places) > 0 for each in trials.outcomes.values()}
         cause = "passed everywhere" if excess > 0 else "reached nowhere"
         remedy = "Widen the bounds"
         if len(signs) > 1:
@@ -80,7 +82,7 @@ class PlanResult:
             )
         if answer.later and not broken and self._has_ended:
             for goal in trials.limits:
-                if goal.excess(answer.later.places) > goal.allowance / 2:
+                if goal.excess(answer.later.places) > goal.allowance / 10:
                     yield (
                         f"With {self._setting(answer.values)} a limit is passed after time.end: "
                         f"then {_state(goal, answer.later)}, {_gap(goal, answer.later)} past it. "

@@ -51,7 +51,7 @@ def _draw_course(result: "PlanResult") -> Any:
 def plan_page(result: "PlanResult") -> Page:
     """Return the page of a plan."""
     trials, answer = result._trials, result._answer
-    page = Page("Plan" if result.met else "Plan: not met", result.message)
+    page = Page("Plan", result.message) if result.met else Page("Plan: not met")
     if result.met:
         pairs = zip(trials.variables, answer.values, strict=True)
         page.headlines((each.key, each.text(value), "planned") for each, value in pairs)

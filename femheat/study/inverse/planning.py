@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from femheat.arrays import Floats
-from femheat.errors import SolveError
+from femheat.errors import InputError, SolveError
 from femheat.study.inverse.crossing import Crossings, rounded
 from femheat.study.inverse.outcomes import Outcome, Place
 from femheat.study.inverse.sharing import least_sum
@@ -52,9 +52,7 @@ def _first_safe(trials: Trials, line: Line, low: float, high: float) -> Answer:
     """Return the first crossing of the target that keeps the limits, or else the nearest miss."""
     search = _along(trials, line, trials.reached, low, high)
     brackets, roots, warnings = search.brackets(), [], []
-    if not trials.outcomes:
-        # The ends may be out of range. What goes wrong in the middle is the case's own fault.
-        raise list(trials.failures.values())[2]
+    trials.require_outcome()
 
     def passed(number: float) -> float:
         return trials.passed(trials.outcomes[line(number)].places)
@@ -106,8 +104,7 @@ def _shared(trials: Trials) -> tuple[Answer, Line, tuple[float, float]]:
         trials, line := _ray(trials, np.where(high <= 0, low, high)), trials.reached, 0, 1
     )
     brackets = diagonal.brackets()
-    if not trials.outcomes:
-        raise list(trials.failures.values())[2]
+    trials.require_outcome()
     start = np.array(line(_root(trials, diagonal, brackets[0]) if brackets else diagonal.nearest()))
     melts = any(tissue.phase_changes for tissue in trials.case.tissues.values())
     best, has_settled = least_sum(
@@ -139,9 +136,10 @@ def _as_it_is_run(trials: Trials, answer: Answer, line: Line, ends: tuple[float,
     seen: dict[float, Outcome] = {}
 
     def excess(number: float) -> float:
-        if trials.outcome(line(number)) is None:
+        try:
+            seen[number] = trials.solve(trials.case_at(line(number)))
+        except (InputError, SolveError):
             return math.nan
-        seen[number] = trials.solve(trials.case_at(line(number)))
         return trials.reached(seen[number].places)
 
     if abs(trials.reached(trials.solve(trials.case_at(answer.values)).places)) <= allowance / 2:
@@ -150,7 +148,8 @@ def _as_it_is_run(trials: Trials, answer: Answer, line: Line, ends: tuple[float,
     if not (roots := [_root(trials, search, bracket) for bracket in search.brackets()]):
         raise SolveError("the case's mesh is too coarse to meet the target. Give a smaller size.")
     number = min(roots, key=lambda each: math.dist(line(each), answer.values))
-    finer = trials.outcomes[line(number)]
+    if (finer := trials.outcome(line(number))) is None:
+        raise trials.failures[line(number)]
     places = finer.places | {goal.at: seen[number].places[goal.at] for goal in trials.targets}
     warning = (
         f"The value suits the case's own mesh. A finer one gives {wording(trials, answer.values)}: "

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from femheat.arrays import Floats
 from femheat.errors import InputError, unknown_name
+from femheat.fem.keeping import Keeper
 from femheat.geometry.needs import Needs
 from femheat.study.case import Case
 from femheat.study.inverse.keys import changed
@@ -100,8 +101,7 @@ class HeldMesh:
         self._shape, self._space = _shape(case), run.problem.space
         self.needs: Needs = run.problem.needs
         self.unknowns, self.dimension = run.problem.system.size, self._space.mesh.dim()
-        vars(self._space).setdefault("kept", None)
-        self._space.kept = self._space.kept or {}
+        self._space.assembler = self._space.assembler or Keeper(self._space)
 
     def run(self, case: Case) -> Run:
         """Return the case's run. Another shape needs a new mesh, which is as like as can be."""

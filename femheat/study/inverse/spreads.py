@@ -68,4 +68,6 @@ def shares(inputs: Sequence[Input], chosen: Booleans, values: Floats) -> Floats 
     weights = np.linalg.lstsq(np.hstack(blocks), values - values.mean())[0]
     parts = np.split(weights, np.cumsum([block.shape[1] for block in blocks])[:-1])
     effects = [block @ part for block, part in zip(blocks, parts, strict=True)]
-    return np.minimum(np.var(effects, axis=1) / values.var(), 1.0)
+    # The effects' covariance is left out, since it is only the chance of a small sample.
+    found = np.var(effects, axis=1)
+    return found / (found.sum() + np.var(values - sum(effects)))

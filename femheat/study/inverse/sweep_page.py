@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from femheat.output.figures import literal
-from femheat.output.page import Page
+from femheat.output.page import Number, Page
 from femheat.study.inverse import spreads
 from femheat.study.inverse.design import Input
 from femheat.study.inverse.small_multiples import caption_of, grid_of
@@ -61,7 +61,8 @@ def sweep_page(result: "SweepResult") -> Page:
     )
     page.warnings(result.warnings)
     page.section("Spread")
-    page.table(headings, rows, "Each member counts alike. sweep.json has every output.")
+    numbers = [[*row[:2], *map(Number, row[2:5]), row[5]] for row in rows]
+    page.table(headings, numbers, "Each member counts alike. sweep.json has every output.")
     times, bands = spreads.bands(result._done)
     if bands and len(times) > 1:
         with page.drawing("the bands"):
@@ -83,10 +84,10 @@ def sweep_page(result: "SweepResult") -> Page:
             page.figure(_draw_causes(result), "Each output against the input that matters most.")
     page.section("Members")
     columns = [np.arange(1, count + 1), *map(_worded, inputs)]
-    columns += [factor * result.table[name] for name, _, factor in leading[:4]]
+    columns += [factor * result.table[name] for name, _, factor in leading[:3]]
     page.table(
         ["member", *(f"{each.variable.key}, {each.variable.label}".strip(", ") for each in inputs)]
-        + [f"{name}, {unit}" for name, unit, _ in leading[:4]],
+        + [f"{name}, {unit}" for name, unit, _ in leading[:3]],
         list(zip(*columns, strict=True))[:_MOST_ROWS],
         "sweep.csv has every member and output.",
     )

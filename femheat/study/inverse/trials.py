@@ -98,6 +98,11 @@ class Trials:
                 self.targets = targets_of(case, self.table, outcome.places)
         return self.outcomes.get(values)
 
+    def require_outcome(self) -> None:
+        """Raise the error of the middle trial if all have failed: an end may be out of range."""
+        if not self.outcomes:
+            raise self.failures[sorted(self.failures)[len(self.failures) // 2]]
+
     def reached(self, places: Mapping[str, Place]) -> float:
         """Return the excess of the target that is furthest behind."""
         return min(goal.excess(places) for goal in self.targets)
