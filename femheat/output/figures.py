@@ -36,8 +36,12 @@ class Sheet(Figure):
 def offered(figure: Figure) -> Figure:
     """Return a figure, which ``pyplot.show()`` shows too in a script that uses pyplot."""
     # A notebook would show it twice: as pyplot's, and as the cell's value.
-    uses_pyplot = "matplotlib.pyplot" in sys.modules and "ipykernel" not in sys.modules
-    if uses_pyplot and isinstance(figure, Sheet):
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if (
+        "matplotlib.pyplot" in sys.modules
+        and not hasattr(shell, "kernel")
+        and isinstance(figure, Sheet)
+    ):
         figure._join_pyplot()
     return figure
 

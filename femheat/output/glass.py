@@ -60,7 +60,7 @@ def draw_glass(
         tones[numbers == number, 3] = np.clip(0.07 / np.sqrt(share + 1e-9) + 0.13, 0.2, 0.7)
     figure, ((axes,),) = panels(1, 1, 3.9)
     order = np.argsort(seen[..., 2].mean(axis=1))
-    faces = PolyCollection(seen[order, :, :2], facecolors=tones[order], lw=0, antialiased=False)  # type: ignore[arg-type]
+    faces = PolyCollection(seen[order, :, :2], facecolors=tones[order], lw=0, antialiased=False)
     axes.add_collection(faces)
     for path in paths:
         axes.plot(*(path @ camera).T[:2], color="#b2182b", lw=2, label="vessel")

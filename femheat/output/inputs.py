@@ -125,8 +125,8 @@ class _Listing:
                 yield from self.rows(each, prefix + name, inner, self._source(value, name))
             yield from (row._replace(key=prefix + row.key) for row in self._looked_up(value))
         elif _has_tables(value):
-            for name, each in value.items() if isinstance(value, Mapping) else enumerate(value):
-                yield from self.rows(each, f"{prefix}{name}", unit, source)
+            for at, each in value.items() if isinstance(value, Mapping) else enumerate(value):
+                yield from self.rows(each, f"{prefix}{at}", unit, source)
         elif value is not None and not (isinstance(value, tuple) and not value):
             unit = value.unit or unit if isinstance(value, Curve) else unit
             text = _text(value)

@@ -97,12 +97,12 @@ class Page:
         """Draw ``what`` in matplotlib's own style. A failure is noted, and the page goes on."""
         from matplotlib import style
 
-        try:
-            with style.context("default"):
+        with style.context("default"):
+            try:
                 yield
-        except Exception as error:  # whatever it is, the results matter more than a picture
-            self.failures.append(failure := failed(what, error))
-            self._add("warnings", entries=[failure])
+            except Exception as error:  # whatever it is, the results matter more than a picture
+                self.failures.append(failure := failed(what, error))
+                self._add("warnings", entries=[failure])
 
     def inputs(self, case: Description | dict[str, Any]) -> None:
         """Add a section with every input of a case, or of some of its tables."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Plane:
         """
         if not isinstance(normal, str) and np.count_nonzero(normal) == 1:
             normal = "xyz"[np.flatnonzero(normal)[0]]
+        origin: Floats
         if isinstance(normal, str):
             names, origin = _SEEN_ALONG[normal], _UNIT[normal] * through
             axes = np.array([_UNIT[name] for name in names])
@@ -77,8 +79,9 @@ def along(path: Floats, count: int) -> tuple[Floats, Floats]:
     return distances, np.column_stack([np.interp(distances, reached, each) for each in path.T])
 
 
-def graded(low: float, high: float, count: int, crowd: Floats) -> Floats:
-    """Return ``count`` even positions from ``low`` to ``high``, and more where ``crowd`` is."""
+def graded(ends: Any, count: int, crowd: Floats) -> Floats:
+    """Return ``count`` even positions between two ``ends``, and more where ``crowd`` is."""
+    low, high = ends
     positions, crowd = np.linspace(low, high, count), crowd[(crowd > low) & (crowd < high)]
     if len(crowd):
         positions = np.union1d(positions, np.quantile(crowd, np.linspace(0, 1, count // 2)))

@@ -27,7 +27,8 @@ class Bands:
 
     def __init__(self, quantity: Quantity, values: Sequence[Floats]) -> None:
         self.quantity, self.extend = quantity, "neither"
-        low, high = min(map(np.nanmin, values)), max(map(np.nanmax, values))
+        low = min(float(np.nanmin(each)) for each in values)
+        high = max(float(np.nanmax(each)) for each in values)
         if quantity.lethal:
             top = np.clip(math.ceil(math.log10(max(high / quantity.lethal, 1e-30))), -6, 3)
             self.levels, self.extend = quantity.lethal * 10.0 ** np.arange(top - 7, top + 1), "both"

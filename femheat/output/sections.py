@@ -63,7 +63,8 @@ def _shape(section: Section) -> float:
 
 
 def _sheet(sections: Sequence[Section]) -> tuple[Figure, list[Any]]:
-    figure = Sheet(layout="none")
+    figure = Sheet()
+    figure.set_layout_engine("none")
     all_axes = [figure.add_axes((0, 0, 1, 1), label=str(at)) for at in range(len(sections))]
     for axes, section in zip(all_axes, sections, strict=True):
         (low, high), names = 1e3 * section.plane.window, section.plane.names

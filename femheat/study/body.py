@@ -150,12 +150,21 @@ class MeshBody(Body):
 
     def _values(self, found: Located, field: str, index: int) -> Floats:
         if field in self.lesions:
-            return found.matrix @ self.lesions[field]
+            return self._capped(found, found.matrix @ self.lesions[field], self.lesions[field])
         if field in ("power_density", "sar"):
             return self._heating(found, self.stored(index), per_mass=field == "sar")
         if field in ("temperature", "rise"):
             return found.matrix @ (self.nodal(index) - (self.nodal(0) if field == "rise" else 0))
-        return interpolated(found.matrix, self.stored(index).fields[field], field)
+        vector = self.stored(index).fields[field]
+        values = interpolated(found.matrix, vector, field)
+        return values if field in (HIGHEST, LOWEST) else self._capped(found, values, vector)
+
+    def _capped(self, found: Located, values: Floats, vector: Floats) -> Floats:
+        """Return ``values`` no higher than their cells' nodes, as a lesion's volume takes them.
+
+        A dose drops to nothing at its cutoff, and a parabola through that step overshoots.
+        """
+        return np.minimum(values, vector[self.space.cells.dofs[found.cells]].max(axis=1))
 
     def _heating(self, found: Located, stored: Snapshot, per_mass: bool) -> Floats:
         """Return the sources' heating cell by cell, since it jumps between tissues."""

@@ -36,7 +36,8 @@ def flat_normal(body: Body) -> str:
 
 
 def _lattice(plane: Plane, count: int) -> Floats:
-    return np.dstack(np.meshgrid(*np.linspace(*plane.window, count).T)).reshape(-1, 2)
+    low, high = plane.window
+    return np.dstack(np.meshgrid(*np.linspace(low, high, count).T)).reshape(-1, 2)
 
 
 def _plane(body: Body, cut: Slice) -> Plane:

@@ -7,6 +7,8 @@ import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from femheat.arrays import Floats
 from femheat.study.problem import Problem
 
@@ -21,10 +23,10 @@ class Snapshot:
     notes: dict[str, Any] = field(default_factory=dict)
 
 
-def span(now: Floats, first: Floats) -> tuple[float, float, float, float]:
-    """Return the lowest and highest temperature [°C], and the least and greatest change [K]."""
+def span(now: Floats, first: Floats) -> tuple[float, ...]:
+    """Return the lowest and highest temperature, and the change's least, greatest and norm."""
     change = now - first
-    return now.min(), now.max(), change.min(), change.max()
+    return now.min(), now.max(), change.min(), change.max(), float(np.linalg.norm(change))
 
 
 class History:
@@ -38,7 +40,7 @@ class History:
         self.times: list[float] = []
         self.probes: list[Floats] = []
         #: The ``span`` of the tissue at each time, so that finding a peak needs no reading.
-        self.spans: list[tuple[float, float, float, float]] = []
+        self.spans: list[tuple[float, ...]] = []
 
     def add(self, stored: Snapshot) -> None:
         """Store one time."""

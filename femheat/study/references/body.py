@@ -8,7 +8,7 @@ import numpy as np
 from femheat.arrays import Floats
 from femheat.geometry.shapes import LayeredSlab, Shape
 from femheat.study.body import Body, Sample
-from femheat.study.references.base import Adapter
+from femheat.study.references.base import Adapter, Line, Plane
 
 #: A point this share of the body's size outside it is taken as on its surface.
 _NEAR = {True: 1e-9, False: 1e-3}
@@ -35,7 +35,7 @@ class ReferenceBody(Body):
     @cached_property
     def nodes(self) -> Floats:
         reference = self._reference
-        places = [*reference.lines(), *reference.planes()]
+        places: list[Line | Plane] = [*reference.lines(), *reference.planes()]
         corners = reference.nearest(np.array(list(product(*self.bounds.T))))
         return np.vstack(
             [reference.probes, corners, *(each.points.reshape(-1, 3) for each in places)]

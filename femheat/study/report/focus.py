@@ -33,9 +33,10 @@ def peak(body: Body, values: Floats) -> Floats:
     return alike[np.linalg.norm(alike - middle, axis=1).argmin()]
 
 
-def latest_peak(values: Floats, slack: float = 2e-3) -> int:
-    """Return the last time at which ``values`` are highest, within ``slack`` of their range."""
-    return int(np.flatnonzero(values >= values.max() - slack * np.ptp(values))[-1])
+def _climax(peaks: Floats, extents: Floats) -> int:
+    """Return the time of the highest of ``peaks``; of several alike, that of the widest change."""
+    alike = peaks >= peaks.max() - 0.03 * np.ptp(peaks)
+    return int(np.flatnonzero(alike & (extents >= 0.999 * extents[alike].max()))[-1])
 
 
 def box_about(body: Body, excess: Floats, point: Floats) -> Floats:
@@ -57,7 +58,7 @@ def _spot(body: Body, is_hot: bool, index: int, baseline: Floats | float) -> Spo
     by_change = bool(np.ptp(baseline) > 0.25 * excess.max() > 1e-6)
     point = peak(body, excess if by_change else sign * now)
     names = ("largest fall", "largest rise") if by_change else ("cold spot", "hot spot")
-    box = box_about(body, np.maximum(excess, sign * (body.nodal(-1) - baseline)), point)
+    box = box_about(body, np.maximum(abs(excess), abs(body.nodal(-1) - baseline)), point)
     return Spot(names[is_hot], is_hot, index, point, box, by_change)
 
 
@@ -72,7 +73,7 @@ def spots(body: Body, spans: Floats, mean: float, is_heated: bool) -> list[Spot]
     if greatest > 1e-4:
         signs = sorted(changes, key=lambda is_hot: -changes[is_hot].max())
         return [
-            _spot(body, is_hot, latest_peak(changes[is_hot]), body.nodal(0))
+            _spot(body, is_hot, _climax(changes[is_hot], spans[:, 4]), body.nodal(0))
             for is_hot in signs
             if changes[is_hot].max() >= _ALSO * greatest
         ]

@@ -11,7 +11,7 @@ from femheat.output.planes import millimetres
 from femheat.output.scales import when
 from femheat.study.body import MeshBody
 from femheat.study.exposure import HIGHEST, LOWEST
-from femheat.study.report.focus import latest_peak, peak
+from femheat.study.report.focus import peak
 from femheat.study.report.solution import Solution
 from femheat.study.report.views import DOSE_UNITS
 
@@ -34,8 +34,12 @@ def volume(value: float) -> str:
     return f"{shown(1e6 * value)} mL" if value >= 1e-7 else f"{shown(1e9 * value)} mm³"
 
 
+def _last_highest(values: Any) -> int:
+    return len(values) - 1 - int(values[::-1].argmax())
+
+
 def _where(solution: Solution, values: Any) -> str:
-    unseen = min(5e-3, 0.01 * np.ptp(solution.spans[:, :2])) + 1e-9
+    unseen = min(5e-3, 0.01 * float(np.ptp(solution.spans[:, :2]))) + 1e-9
     if np.mean(values >= values.max() - unseen) > 0.5:
         return "in most of the body"
     point = peak(solution.body, values)
@@ -52,7 +56,7 @@ def _extreme(solution: Solution, sign: int) -> Headline:
         remark = f"{_where(solution, sign * ever)}, over the whole run"
     else:
         values = sign * solution.spans[:, int(sign > 0)]
-        index = len(values) - 1 - int(values[::-1].argmax())
+        index = _last_highest(values)
         between_nodes = [sign * each[key] for each in solution.regions_at(index).values()]
         value = max([values[index], *between_nodes])
         remark = _where(solution, sign * body.nodal(index))
@@ -67,7 +71,7 @@ def _changes(solution: Solution) -> Iterator[Headline]:
     for spot in solution.spots if solution.last else ():
         sign, label = (1, "Largest rise") if spot.is_hot else (-1, "Largest fall")
         changes = sign * solution.spans[:, 2 + spot.is_hot]
-        index = latest_peak(changes, 0.0)
+        index = _last_highest(changes)
         change = sign * (body.nodal(index) - body.nodal(0))
         remark = f"at {when(body.times[index])}; of the stored times"
         if isinstance(body, MeshBody) and HIGHEST in body.fields:
@@ -100,7 +104,7 @@ def headlines(solution: Solution) -> Iterator[Headline]:
     if any(tissue.freezing for tissue in physics.tissues.values()):
         index = next((each.index for each in solution.spots if not each.is_hot), solution.last)
         if isinstance(body := solution.body, MeshBody):
-            yield "Ice", volume(body.ice(index)), when(body.times[index])
+            yield "Ice", volume(body.ice(index)), f"at {when(body.times[index])}" * bool(index)
     for name, time in summary.get("reference", summary).get("endurance", {}).items():
         each = physics.endurance[name]
         limit = f"below {each.below:g}" if each.above is None else f"above {each.above:g}"

@@ -94,7 +94,7 @@ class Views:
             body, crowd = self.body, plane.places(self._crowd)
 
             def sampled(count: int) -> tuple[Floats, Floats, Sample]:
-                u, v = (graded(*plane.window[:, i], count, crowd[:, i]) for i in (0, 1))
+                u, v = (graded(plane.window[:, i], count, crowd[:, i]) for i in (0, 1))
                 return u, v, body.sample(plane.points(np.dstack(np.meshgrid(u, v))), strict=True)
 
             def number_at(places: Floats) -> Integers:
@@ -171,7 +171,7 @@ class Views:
             is_radius = frame.is_round and axis == 0
             start = frame.origin[0] if is_radius else 0.0
             low = start if is_radius else box[0, axis]
-            positions = graded(low, box[1, axis], 3 * self.body.resolution, self._crowd[:, axis])
+            positions = graded((low, box[1, axis]), 3 * self.body.resolution, self._crowd[:, axis])
             points = np.tile(point, (len(positions), 1))
             points[:, axis] = positions
             sample = self.body.sample(points, strict=True)
