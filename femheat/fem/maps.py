@@ -187,6 +187,9 @@ def _from_csv(path: Path, array: str | None, length_unit: str | None) -> Sampled
     columns = read_columns(path)
     if len(columns) < 4:
         raise InputError("it has too few columns. Give x, y, z and the value.")
+    axes = [each for axis in "xyz" for each in columns if each.name.lower() == axis]
+    if len(axes) == 3:  # named axes may stand anywhere
+        columns = axes + [each for each in columns if each.place not in {x.place for x in axes}]
     by_name = {each.name or str(number): each for number, each in enumerate(columns[3:], start=4)}
     chosen = by_name[_chosen(list(by_name), array)]
     points = [

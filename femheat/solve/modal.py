@@ -100,6 +100,7 @@ class _Motion:
     integral: Floats
 
 
+@np.errstate(over="ignore", invalid="ignore")  # what comes of those is refused below
 def _move(space: _Subspace, drive: _Input, begin: float, times: Floats) -> _Motion:
     rates, modes = np.linalg.eigh(space.reduced)
     net, stored = (modes.T @ (space.vectors @ each) for each in (drive.net, drive.stored))
@@ -270,6 +271,8 @@ def integrate(
         logger.debug("%d vectors: error %.2g K of %.2g K", len(space.reduced), sum(errors), allowed)
         if sum(errors) <= allowed:
             break
+        if not math.isfinite(sum(errors) + swing):
+            raise SolveError("the temperature is no longer finite. Check the terms' sizes.")
         unsettled = [
             d for d, e in zip(drives, errors, strict=True) if e > allowed / len(drives) / 4
         ]

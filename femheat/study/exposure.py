@@ -142,7 +142,14 @@ class Exposure:
             level[leaps] = past[leaps]
             return level
         # Dose is exponential in temperature, so its logarithm is what varies smoothly.
-        return np.log(np.maximum(doses / (lethal or _lethal(damage)), 1e-8))
+        lethal, floor = lethal or _lethal(damage), 1e-8
+        if damage.cutoff is not None:
+            # At the cutoff the dose drops to nothing, and a parabola through that cliff would
+            # grow a false lobe. Adding what the cutoff holds back moves no node across the edge.
+            just_above = np.array([damage.cutoff + 1e-3])
+            held_back = self._time * mean_rate(damage, just_above, just_above)[0] / lethal
+            floor = min(max(held_back, floor), 0.3)
+        return np.log((doses / lethal + floor) / (1 + floor))
 
     def lesion(self, name: str) -> Floats:
         """Return a vector of the tissue's unknowns that is positive in a lesion."""
@@ -204,11 +211,13 @@ def interpolated(matrix: Any, values: Floats, key: str) -> Floats:
     if not key.startswith(dose_key("")):
         return matrix @ values
     floor = 1e-12
-    return np.maximum(
-        np.minimum(np.exp(np.minimum(matrix @ np.log(values + floor), 600)), values.max() + floor)
-        - floor,
-        0,
-    )
+    found = np.exp(np.minimum(matrix @ np.log(values + floor), 600)) - floor
+    # Beside a node without any dose, as at a cutoff, the logarithm's parabola overshoots.
+    points = np.repeat(np.arange(len(found)), np.diff(matrix.indptr))
+    highest = np.zeros(len(found))
+    np.maximum.at(highest, points, values[matrix.indices])
+    is_cliff = np.bincount(points, values[matrix.indices] == 0, len(found)) > 0
+    return np.clip(found, 0, np.where(is_cliff, highest, values.max()))
 
 
 def watched_places(setting: Setting) -> dict[str, tuple[Endurance, Integers]]:

@@ -196,3 +196,11 @@ def test_a_starter_case_runs_as_it_is_written(tmp_path):
     femheat("run", case, "--out", tmp_path / "out")
     assert summary(tmp_path / "out")["probes"]["middle"] > 37.3
     assert "exists" in femheat("mesh", LABELS, "--case", case, status=2)
+
+
+def test_a_csv_maps_axes_are_known_by_their_headings(tmp_path):
+    points = LATTICE.reshape(-1, 3)
+    table = np.column_stack([heating(points), points[:, ::-1]])
+    np.savetxt(tmp_path / "q.csv", table, delimiter=",", header="q (W/m^3),Z,Y,X", comments="")
+    result = solved(file=tmp_path / "q.csv")
+    assert result.at([CENTRE])[0] - 37 == pytest.approx(central_rise(), rel=0.025)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from core.bodies import CAPACITY, DIFFUSIVITY, down, held, model, slab
+from core.bodies import CAPACITY, DIFFUSIVITY, bar, down, held, model, slab
 from nonlinear.histories import GAS_CONSTANT, heater, minutes_at_43, omega, under_steps, uniform
 from scipy.integrate import solve_ivp
 from scipy.special import erfcinv
@@ -201,3 +201,15 @@ def test_perfusion_does_not_return_once_a_threshold_has_been_passed():
 def test_a_steady_study_has_no_history_to_judge(keys, message):
     with pytest.raises(fh.InputError, match=message):
         model(slab(), held(top=37), **keys).steady()
+
+
+@pytest.mark.parametrize("cells", range(4, 12))
+def test_a_cutoff_beside_a_lesion_does_not_widen_it(cells):
+    """On a steady slope from 77 to 37 °C, it ends where the rate is one over the time."""
+    duration, (factor, energy) = 720, SETS["liver"][0]
+    edge = energy / np.log(factor * duration) - 273.15
+    body = model(bar(cells), held(left=77, right=37), damage={"dead": fh.Arrhenius(like="liver")})
+    volume = body.transient(duration).damage["dead"]["volume"]
+    error = (volume / 0.02 - (77 - edge) / 40) * cells
+    # Where the very next node is below the cutoff, its lack of any dose draws the edge inwards.
+    assert -1 / 8 < error < 1 / 15
