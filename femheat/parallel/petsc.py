@@ -1,5 +1,7 @@
 """One rank's side of a linear solve by PETSc."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +10,7 @@ from petsc4py import PETSc
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Floats, Integers
+from femheat.solve.equations import MOST_ITERATIONS, SET_UP
 
 # The environment's PETSC_OPTIONS override these. A cycle smooths with an incomplete factorisation,
 # which serves thin cells and blood, and leaves the linear elements to algebraic multigrid.
@@ -29,6 +32,20 @@ _DEFAULTS = {
 }
 
 
+@contextmanager
+def default_options() -> Iterator[None]:
+    """Lend PETSc the options that the user has not set. It would warn of any left unused."""
+    options = PETSc.Options()
+    lent = [name for name in _DEFAULTS if name not in options]
+    for name in lent:
+        options[name] = _DEFAULTS[name]
+    try:
+        yield
+    finally:
+        for name in lent:
+            del options[name]
+
+
 @dataclass(frozen=True)
 class Rows:
     """Where each rank's rows start, and this rank's ``loose`` entries, which no cell holds."""
@@ -48,31 +65,30 @@ class Solver:
     """A matrix, scaled to a unit diagonal so that small cells count as much as large ones."""
 
     def __init__(self, world: Any, rows: csr_matrix, is_symmetric: bool) -> None:
-        options = PETSc.Options()
-        for name, value in _DEFAULTS.items():
-            if name not in options:
-                options[name] = value
         self._world, self._is_symmetric = world, is_symmetric
         self._matrix = _matrix(world, rows, rows.shape[0])
         self._scale = self._matrix.getDiagonal()
         self._scale.array[:] = 1 / np.sqrt(np.abs(self._scale.array) + 1e-300)
         self._matrix.diagonalScale(self._scale, self._scale)
         self._change, self._heat = self._matrix.createVecs()
-        self._method = self._krylov("jacobi_", "cg" if is_symmetric else "bcgs")
+        self._method = self._krylov("jacobi_", "cg" if is_symmetric else "bcgs", 3 * SET_UP)
         self._method.setFromOptions()
 
-    def _krylov(self, prefix: str, kind: str) -> Any:
+    def _krylov(self, prefix: str, kind: str, most: int) -> Any:
         method = PETSc.KSP().create(self._world)
         method.setOptionsPrefix(prefix)
         method.setOperators(self._matrix)
         method.setType(kind)
         method.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        method.setTolerances(atol=0, max_it=most)
         return method
 
     def add_multigrid(self, prolongation: csr_matrix, vertices: int) -> None:
         """Precondition through the linear elements, of which this rank has some ``vertices``."""
         self._method.destroy()
-        self._method = self._krylov("multigrid_", "cg" if self._is_symmetric else "gmres")
+        self._method = self._krylov(
+            "multigrid_", "cg" if self._is_symmetric else "gmres", MOST_ITERATIONS
+        )
         up, root = _matrix(self._world, prolongation, vertices), self._scale.copy()
         root.reciprocal()
         up.diagonalScale(root)
@@ -84,10 +100,10 @@ class Solver:
         for each in (up, root, cycle):
             each.destroy()
 
-    def solve(self, heat: Floats, tolerance: float, most: int) -> tuple[Floats, int, bool]:
+    def solve(self, heat: Floats, tolerance: float) -> tuple[Floats, int, bool]:
         """Return this rank's part of the answer, the iterations, and whether they converged."""
         self._heat.array[:] = heat * self._scale.array
-        self._method.setTolerances(rtol=tolerance, atol=0, max_it=most)
+        self._method.setTolerances(rtol=tolerance)
         self._method.solve(self._heat, self._change)
         change = self._change.array * self._scale.array
         return change, self._method.getIterationNumber(), self._method.getConvergedReason() > 0

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from femheat.errors import InputError
 from femheat.parallel import solving  # noqa: F401  (it registers PETSc's equations)
 from femheat.parallel.distributed import Distribution
+from femheat.parallel.petsc import default_options
 from femheat.parallel.team import Team, share_cores
 from femheat.parallel.worker import Worker
 from femheat.study.case import Case
@@ -20,9 +21,8 @@ from femheat.study.run import Run
 def led(world: Any, label: str) -> Iterator[Team | None]:
     """Give the first rank the team. The others serve it, and get None once it has finished."""
     share_cores(world)
-    worker = Worker(world)
-    team = Team(world, worker, label)
-    with threadpool_limits(1, "blas"):
+    team = Team(world, Worker(world), label)
+    with threadpool_limits(1, "blas"), default_options():
         try:
             if team.leads:
                 yield team

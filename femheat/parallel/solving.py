@@ -9,7 +9,7 @@ from femheat.arrays import Booleans, Floats
 from femheat.fem.matrices import arrays
 from femheat.parallel.distributed import Distributed, Handle
 from femheat.parallel.petsc import Rows
-from femheat.solve.equations import MOST_ITERATIONS, SET_UP, Checked, Equations, not_converged
+from femheat.solve.equations import Checked, Equations, not_converged
 from femheat.solve.kernels import decouple
 from femheat.solve.linear import LinearSolver, equations_of
 from femheat.solve.preconditioner import prolongation
@@ -60,8 +60,7 @@ class Shared(Checked):
         is_hard = self._needs_multigrid(tolerance) or self._stiffness > shared.too_stiff / 2
         if is_hard and not self._has_multigrid:
             self._add_multigrid()
-        most = MOST_ITERATIONS if self._has_multigrid else 3 * SET_UP
-        arguments = ((self._handle.key, heat[rows], tolerance / 2, most) for rows in self._rows)
+        arguments = ((self._handle.key, heat[rows], tolerance / 2) for rows in self._rows)
         parts, (iterations, *_), (has_converged, *_) = zip(
             *shared.team.ask("solve", arguments), strict=True
         )

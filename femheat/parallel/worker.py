@@ -102,8 +102,6 @@ class Worker:
         """With the other ranks, give a solver multigrid."""
         self._kept[key].add_multigrid(prolongation, vertices)
 
-    def solve(
-        self, key: int, heat: Floats, tolerance: float, most: int
-    ) -> tuple[Floats, int, bool]:
+    def solve(self, key: int, heat: Floats, tolerance: float) -> tuple[Floats, int, bool]:
         """With the other ranks, solve for this one's rows."""
-        return self._kept[key].solve(heat, tolerance, most)
+        return self._kept[key].solve(heat, tolerance)
