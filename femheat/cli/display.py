@@ -99,8 +99,9 @@ def _endurance(result: Mapping[str, Any]) -> None:
     )
 
 
-def _whereabouts(out: Path) -> str:
-    report = out / "report.html"
+def whereabouts(out: Path, page: str = "report.html") -> str:
+    """Return where the results are, and their report if there is one."""
+    report = out / page
     return f"Results are in {out}" + (f"\nOpen {report} in a browser." if report.exists() else "")
 
 
@@ -126,7 +127,7 @@ def summary(result: Mapping[str, Any], out: Path) -> None:
     _findings(result)
     warnings(result["warnings"])
     closes = f"The budget closes to {result['imbalance']:.0e}. " if "imbalance" in result else ""
-    typer.echo(closes + _whereabouts(out))
+    typer.echo(closes + whereabouts(out))
 
 
 def reference_summary(result: Mapping[str, Any], out: Path) -> None:
@@ -152,7 +153,7 @@ def reference_summary(result: Mapping[str, Any], out: Path) -> None:
     table(["", "value"], [[text, reference[k]] for k, text in labels.items() if k in reference])
     _endurance(reference)
     warnings(result["warnings"])
-    typer.echo(_whereabouts(out))
+    typer.echo(whereabouts(out))
 
 
 def survey(found: "Survey") -> None:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-MOST_LABELS = 24
+_MOST_LABELS = 24
 
 
 class Sheet(Figure):
@@ -53,7 +54,7 @@ def literal(name: str) -> str:
     \$5
     """
     name = " ".join(name.split())
-    name = name if len(name) <= 60 else name[:59] + "…"
+    name = name if len(name) <= 60 else name[:44] + "…" + name[-15:]
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
@@ -72,13 +73,17 @@ def colours(count: int) -> Any:
 
 def legend_below(figure: Figure, handles: Sequence[Any]) -> int:
     """Put a legend under a figure, in as many columns as fit, and return its number of rows."""
-    if not (handles := list(handles)[:MOST_LABELS]):
+    if not handles:
         return 0
+    if (more := len(handles) - _MOST_LABELS) > 1:
+        handles = [*handles[:_MOST_LABELS], Line2D([], [], ls="", label=f"and {more} more")]
     widest = 0.6 + 0.065 * max(len(each.get_label()) for each in handles)
     columns = max(1, int(figure.get_figwidth() / widest))
     place: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
     figure.legend(handles=handles, loc=place, ncols=columns, fontsize="small", frameon=False)
-    return -(-len(handles) // columns)
+    rows = -(-len(handles) // columns)
+    figure.set_figheight(figure.get_figheight() + 0.2 * max(0, rows - 2))
+    return rows
 
 
 def png(figure: Figure) -> bytes:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from femheat.errors import InputError
+from femheat.errors import InputError, shown
 from femheat.model.schema import Celsius, Description, Length, Name, Point, resolve
 from femheat.model.units import to_si
 
@@ -28,14 +28,14 @@ def _normal(value: Any) -> Any:
     is_list = not isinstance(value, str | dict) and hasattr(value, "__len__")
     if is_list and len(value) == 3 and any(direction := tuple(to_si(each, "") for each in value)):
         return direction
-    raise InputError(f'{value!r} is not a direction. Give "x", "y", "z" or three numbers.')
+    raise InputError(f'{shown(value)} is not a direction. Give "x", "y", "z" or three numbers.')
 
 
 def _times(value: Any) -> Any:
     if value is None or (isinstance(value, str) and value.strip().lower() == "last"):
         return value and "last"
     if isinstance(value, str | dict) or not hasattr(value, "__len__") or not len(value):
-        raise InputError(f'{value!r} is not a list of times. Give one in [ ], or "last".')
+        raise InputError(f'{shown(value)} is not a list of times. Give one in [ ], or "last".')
     return tuple(to_si(each, "s") for each in value)
 
 

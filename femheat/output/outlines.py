@@ -40,7 +40,9 @@ def outlines(
     within, beyond = np.where(is_first, first, second), np.where(is_first, second, first)
     for _ in range(_HALVINGS):
         middle = (within + beyond) / 2
-        is_within = belongs(number_at(middle))
+        # Most crossings are on the borders of two regions, and are looked up once for both.
+        places, back = np.unique(middle, axis=0, return_inverse=True)
+        is_within = belongs(number_at(places)[back.ravel()])
         within, beyond = np.where(is_within, middle, within), np.where(is_within, beyond, middle)
     pieces = np.split((within + beyond) / 2, np.cumsum([len(loop) for _, loop in loops])[:-1])
     paths: dict[int, list[Path]] = {}

@@ -90,7 +90,7 @@ def _arrange(figure: Figure, sections: Sequence[Section], key: list[Any]) -> Non
     used = columns * step[0] + (1.3 if bars else 0.25)
     figure.set_figwidth(total := max(6.4, used))
     key = list({each.get_label(): each for each in key}.values())
-    left, bottom = (total - used) / 2 + 0.72, 0.55 + 0.22 * legend_below(figure, key) + 0.1
+    left, bottom = (total - used) / 2 + 0.72, 0.55 + 0.19 * legend_below(figure, key) + 0.1
     figure.set_figheight(bottom + rows * step[1] - 0.5)
     inches = np.tile(figure.get_size_inches(), 2)
     for at, (axes, section) in enumerate(zip(figure.axes, sections, strict=False)):
@@ -212,7 +212,8 @@ def draw_field(sections: Sequence[Section], quantity: Quantity, with_blood: bool
                 layers[-1].set(linewidth=1.3, path_effects=_HALO)
                 key.append(Line2D([], [], color=colour, lw=1.3, label=literal(name)))
         for number, path in section.outlines.items():
-            border = _patch(axes, path, fill=False, edgecolor="#555555", lw=0.5, zorder=2)
+            width = min(0.5, 5 / len(section.outlines))  # many borders would hide the colours
+            border = _patch(axes, path, fill=False, edgecolor="#555555", lw=width, zorder=2)
             for layer in layers if number == WHOLE else ():
                 layer.set_clip_path(border)
         key += _add_blood(axes, section, bands) if with_blood else []

@@ -15,7 +15,7 @@ from femheat.fem.locate import Located
 from femheat.fem.parts import Moment
 from femheat.fem.space import Domain
 from femheat.geometry.frame import Frame
-from femheat.geometry.shapes import LayeredSlab
+from femheat.geometry.shapes import LayeredSlab, Shape
 from femheat.model.physics import Physics
 from femheat.output.blood import profile
 from femheat.output.vtk import region_numbers
@@ -110,6 +110,8 @@ class MeshBody(Body):
 
     @cached_property
     def bounds(self) -> Floats:
+        if isinstance(shape := self.problem.setting._geometry, Shape):
+            return np.array(shape._body().box, dtype=float)
         points = self.space.points
         return self.frame.bounds(np.array([points.min(axis=0), points.max(axis=0)]))
 

@@ -14,6 +14,7 @@ from report.pages import ODD, Report
 import femheat as fh
 from femheat.output.inputs import listed_inputs
 from femheat.study.examples import CASES, examples
+from femheat.study.verification import suite
 
 HEAT = {"heat": fh.Uniform(power_density=3e4)}
 slow = pytest.mark.slow
@@ -113,6 +114,23 @@ def test_a_peak_between_stored_times_is_reported_or_disclaimed(tmp_path):
 
 
 @slow
+@pytest.mark.filterwarnings("error")
+def test_a_crowded_study_gets_its_page_whatever_the_users_style(tmp_path):
+    import matplotlib
+
+    layers = [
+        {"name": f"{ODD} {'layer ' * 20}{each}", "radius": 1e-3 * each} for each in range(1, 61)
+    ]
+    onion = fh.geometry.LayeredSphere(layers=layers, symmetry="radial")
+    probes = {f"_{ODD}{each}": [0, 0, 5e-4 * each] for each in range(100)}
+    result = model(onion, held(surface=10), HEAT, probes=probes).transient(
+        600, initial=37, every=0.5
+    )
+    with matplotlib.rc_context({"text.usetex": True, "figure.facecolor": "black"}):
+        assert saved(result, tmp_path).number("Lowest temperature") == 10
+
+
+@slow
 def test_the_page_of_a_cold_probe_shows_its_ice(tmp_path):
     case = fh.load_case(CASES / "point_sink.toml", {"time.end": 120})
     result, page = case.run(tmp_path), Report(tmp_path / "report.html")
@@ -176,6 +194,19 @@ def test_a_verification_leaves_a_runs_page_and_keeps_its_own(tmp_path):
     assert not (tmp_path / "verify.html").exists()
     hottest = Report(tmp_path / "report.html").number("Highest temperature")
     assert hottest == pytest.approx(summary(tmp_path)["probes"]["centre"], abs=0.005)
+
+
+@slow
+def test_the_suites_page_names_the_check_that_failed(tmp_path, monkeypatch):
+    def diverging():
+        raise fh.SolveError("it diverged")
+
+    monkeypatch.setattr(suite, "CHECKS", [suite.CHECKS[0], ("broken", diverging)])
+    femheat("verify", "--out", tmp_path, status=1)
+    page = Report(tmp_path / "report.html")
+    assert page.headlines["Verdict"] == "FAIL"
+    assert "broken: it diverged" in page.text
+    assert page.pictures
 
 
 @slow

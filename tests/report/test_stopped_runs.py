@@ -48,6 +48,7 @@ def test_the_command_that_an_interrupted_run_prints_finishes_it(tmp_path, monkey
         printed = femheat("run", case, status=130)
     before = contents(stopped := tmp_path / "results" / "my case")
     femheat(*shlex.split(printed.split("femheat ")[-1].splitlines()[0]))
+    assert summary(tmp_path / "whole")["endurance"]["pain"] < 40  # so it has to be carried over
     assert_same_end(tmp_path / "results" / "my case-continued", tmp_path / "whole")
     assert contents(stopped) == before
 

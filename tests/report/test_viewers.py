@@ -34,11 +34,13 @@ found = {"times": times, "vessel_times": list(vessels.TimestepValues), "probed":
 for point in points:
     probe = simple.ProbeLocation(Input=tissue, ProbeType="Fixed Radius Point Source")
     probe.ProbeType.Center = point
-    found["probed"].append([array(fetched(probe, t).GetPointData(), "temperature")[0] for t in times])
+    readings = (array(fetched(probe, time).GetPointData(), "temperature")[0] for time in times)
+    found["probed"].append(list(readings))
 for number in (1, 2):
     region = simple.Threshold(Input=tissue, Scalars=["CELLS", "region"])
     region.LowerThreshold = region.UpperThreshold = number
-    fine = simple.Tessellate(Input=region, ChordError=1e-7, MaximumNumberofSubdivisions=2, MergePoints=0)
+    fine = simple.Tessellate(Input=region, ChordError=1e-7, MergePoints=0)
+    fine.MaximumNumberofSubdivisions = 2
     total = fetched(simple.IntegrateVariables(Input=fine), times[-1])
     found["volumes"] += array(total.GetCellData(), "Volume")
 grid = fetched(tissue, times[-1])

@@ -56,7 +56,8 @@ def _extreme(solution: Solution, sign: int) -> Headline:
         remark = f"{_where(solution, sign * ever)}, over the whole run"
     else:
         values = sign * solution.spans[:, int(sign > 0)]
-        index = _last_highest(values)
+        # The solver's noise is no reason to name a later time than the start.
+        index = 0 if values[0] >= values.max() - 1e-4 else _last_highest(values)
         between_nodes = [sign * each[key] for each in solution.regions_at(index).values()]
         value = max([values[index], *between_nodes])
         remark = _where(solution, sign * body.nodal(index))

@@ -89,7 +89,9 @@ class Views:
         return origin + np.vstack([nodes, nodes * [-1, -1, 1]])
 
     def _grid(self, plane: Plane) -> tuple[sections.Section, Sample]:
-        key = b"".join(each.tobytes() for each in (plane.origin, plane.axes, plane.window))
+        key = b"".join(
+            (each.round(12) + 0.0).tobytes() for each in (plane.origin, plane.axes, plane.window)
+        )
         if key not in self._grids:
             body, crowd = self.body, plane.places(self._crowd)
 
@@ -105,7 +107,10 @@ class Views:
             if body.resolution < _FINEST:
                 u, v, sample = sampled(body.resolution)
             section = sections.Section(plane, u, v, borders, plane.title, body.downwards)
-            self._grids[key] = replace(section, probes=body.probes), sample
+            probes = body.probes
+            if body.frame.plate and plane.names == "xy":  # it has one temperature at any height
+                probes = {name: plane.points(at[:2])[0] for name, at in probes.items()}
+            self._grids[key] = replace(section, probes=probes), sample
         return self._grids[key]
 
     def planes(self, point: Floats, box: Floats) -> list[Plane]:
