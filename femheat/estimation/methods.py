@@ -30,31 +30,35 @@ class Iteration(NamedTuple):
     slope: float | None = None
 
 
+def _along(objective: Objective, values: Floats, step: Floats) -> Floats:
+    """Return where a step leads. What must stay positive falls tenfold at most, not to nothing."""
+    low = np.where(objective.low > 0, np.maximum(objective.low, values / 10), objective.low)
+    return np.clip(values + step, low, objective.high)
+
+
 def box_kanemasu(objective: Objective, values: Floats, tolerance: float) -> list[Iteration]:
     """Take Gauss's steps, each cut or stretched to the foot of a parabola (Scott 1993)."""
-    history, total = [], objective.sum_of_squares(values)
+    history: list[Iteration] = []
+    total = objective.sum_of_squares(values)
     for _ in range(MOST_ITERATIONS):
         step, slope = objective.gauss_step(values)
-        is_last = (np.abs(step) <= tolerance * objective.sizes(values)).all()
-
-        def along(share: float, values: Floats = values, step: Floats = step) -> Floats:
-            # What must stay positive falls tenfold at most, so as not to land next to zero.
-            low = np.where(objective.low > 0, np.maximum(objective.low, values / 10), objective.low)
-            return np.clip(values + share * step, low, objective.high)
-
+        length = np.max(np.abs(step) / objective.sizes(values))
         share = 1.0
-        while not (reached := objective.sum_of_squares(along(share))) < total:
+        while (
+            not (reached := objective.sum_of_squares(_along(objective, values, share * step)))
+            < total
+        ):
             share /= 2
-            if share < 0.01 or is_last:
+            if share < 0.01 or share * length <= tolerance:
                 return history
         better = _GROWTH * share
         if reached > total - (2 - 1 / _GROWTH) * share * slope:
             better = slope * share**2 / (reached - total + 2 * slope * share)
-        if (lower := objective.sum_of_squares(along(better))) < total:
+        if (lower := objective.sum_of_squares(_along(objective, values, better * step))) < total:
             share, reached = better, lower
-        values, total = along(share), reached
+        values, total = _along(objective, values, share * step), reached
         history.append(Iteration(values, total, share, slope))
-        if is_last:
+        if length <= tolerance:
             break
     return history
 
@@ -116,20 +120,22 @@ def minimise(
         raise InputError(unknown_name("method", method, _METHODS), "method")
     objective.predictor(start)  # a model that cannot start says why
     history = [Iteration(start, objective.sum_of_squares(start))]
-    for _ in range(3):
-        more = _METHODS[method](objective, history[-1].values, tolerance)
-        history += more
+    for tries_left in reversed(range(4)):
+        history += _METHODS[method](objective, history[-1].values, tolerance)
         values, total = history[-1][:2]
         step, slope = objective.gauss_step(values)
-        if (np.abs(step) <= tolerance * objective.sizes(values)).all():
+        # A front puts kinks and ripples into S, at whose foot no step is short. It is enough that
+        # the rest of the way is within the error of the derivatives, or a part of the deviation.
+        scatter = total / max(len(objective.measured) - len(values), 1)
+        is_short = _is_short(objective, values, max(tolerance, objective.predictor.resolution))
+        if is_short or slope <= (0.25 if tries_left else 1) * scatter:
             return history
-        if not more or len(history) > MOST_ITERATIONS:
+        # The derivatives span such a ripple, so their whole step leads out of it, even if uphill.
+        beyond = _along(objective, values, step)
+        if not (tries_left and len(history) < MOST_ITERATIONS):
             break
-    # A front that passes a reading puts a kink in S, at whose foot no step is short. What matters
-    # is that the rest of the way is within the error of the derivatives, or of the estimate.
-    scatter = total / max(len(objective.measured) - len(values), 1)
-    if slope <= scatter or _is_short(objective, values, objective.predictor.resolution):
-        return history
+        if (uphill := objective.sum_of_squares(beyond)) < total + 4 * scatter:
+            history.append(Iteration(beyond, uphill))
     reached = ", ".join(
         f"{each.name} = {value:.6g}"
         for each, value in zip(objective.parameters, values, strict=True)

@@ -52,12 +52,36 @@ class Predictor:
     def __call__(self, values: Floats) -> Floats:
         return self._predict(tuple(values.tolist()))
 
-    def slopes(self, values: Floats, sizes: Floats) -> Floats:
-        """Return the derivatives, as (readings, parameters)."""
+    def slopes(self, values: Floats, sizes: Floats, noise: Floats) -> Floats:
+        """Return the derivatives, as (readings, parameters). ``noise`` weighs the readings."""
         if self._derivatives:
             return self._derivatives(values)
         steps = np.diag(self._step * sizes)
-        return np.column_stack([self._change(values, step) / step.sum() for step in steps])
+        slopes = np.column_stack([self._change(values, step) / step.sum() for step in steps])
+        acts = np.abs(slopes).max(axis=0) * sizes > _FAINTEST * max(np.abs(self(values)).max(), 1)
+        slopes *= acts
+        # Where effects nearly cancel, what is left may be only the columns' errors, which would
+        # pass for information. So the model is asked again, along those very combinations.
+        for _ in range(3):
+            data, lengths = _unit_columns(slopes[:, acts] / noise[:, None])
+            _, strengths, directions = np.linalg.svd(data, full_matrices=False)
+            is_weak = (strengths > self.resolution / 3) & (strengths < 10 * self._step)
+            has_settled = True
+            for strength, direction in zip(strengths[is_weak], directions[is_weak], strict=True):
+                step, length = (
+                    np.zeros(len(values)),
+                    self._step / np.abs(direction / lengths / sizes[acts]).max(),
+                )
+                step[acts] = length * direction / lengths
+                try:
+                    error = (self._change(values, step) - slopes @ step) / length
+                except (InputError, SolveError):  # in a corner, the model refuses both ways
+                    continue
+                slopes[:, acts] += np.outer(error, direction * lengths)
+                has_settled &= bool(np.linalg.norm(error / noise) < 0.3 * strength)
+            if has_settled:
+                break
+        return slopes
 
     def _change(self, values: Floats, step: Floats) -> Floats:
         try:
@@ -131,10 +155,9 @@ class Objective:
     def linearised(self, values: Floats) -> Linearised:
         """Return the derivatives at ``values``."""
         sizes, resolution = self.sizes(values), self.predictor.resolution
-        slopes = self.predictor.slopes(values, sizes)
-        faintest = _FAINTEST * max(np.abs(self.measured).max(), 1.0)
-        acts = np.abs(slopes).max(axis=0) * sizes > faintest
-        data, lengths = _unit_columns(slopes * acts / self.noise[:, None])
+        slopes = self.predictor.slopes(values, sizes, self.noise)
+        acts = slopes.any(axis=0)
+        data, lengths = _unit_columns(slopes / self.noise[:, None])
         # Two columns that differ only by their errors must not pass for independent.
         left, strengths, right = np.linalg.svd(data, full_matrices=False)
         rank = int((strengths > resolution).sum())

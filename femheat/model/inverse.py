@@ -59,7 +59,7 @@ def _by_dotted_key(tables: Any, prefix: str = "") -> Any:
     """Join the tables that TOML makes of a dotted key without quotes."""
     if not isinstance(tables, Mapping):
         return tables
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, entry in tables.items():
         inner = entry.values() if isinstance(entry, Mapping) else ()
         is_branch = any(isinstance(each, Mapping | Description) for each in inner)

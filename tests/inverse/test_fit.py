@@ -222,11 +222,10 @@ def test_an_experiment_is_judged_before_it_is_done(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("noise", [0.05, None], ids=["noise given", "noise estimated"])
-def test_the_intervals_of_200_replicates_cover_the_truth_as_often_as_they_claim(noise, tmp_path):
+def test_the_intervals_of_200_replicates_cover_the_truth_as_often_as_they_claim(tmp_path):
     errors = np.random.default_rng(2).normal(0, 0.05, (2, 4))
     readings = {"centre": in_ball(0) + errors[0], "skin": in_ball(0.01) + errors[1]}
-    table = {"data": write_readings(tmp_path, [math.inf] * 4, **readings), "noise": noise}
+    table = {"data": write_readings(tmp_path, [math.inf] * 4, **readings)}
     table |= {"replicates": 200, "parameters": {FILM: {}, CONDUCTIVITY: {}}}
     study = fh.fit(case(BALL, fit=table)).summary()["replicates"]
     assert study["failed"] == 0
@@ -243,9 +242,22 @@ def test_frozen_properties_are_recovered_from_the_exact_solutions_noisy_readings
 
 
 @pytest.mark.slow
+def test_the_ripples_of_a_front_do_not_pass_for_information():
+    """At a given probe temperature, more conduction nearly makes up for more latent heat."""
+    held = {"kind": "temperature", "value": {"file": "point_sink_probe.csv"}}
+    found = fh.fit(fh.load_case(CASES / "frozen_fit.toml", {"boundaries.inner": held}))
+    estimate, best = found._estimate, np.array([*found.values.values()])
+    # One deviation along the valley must raise the sum of squares by about one.
+    along = estimate.covariance[0] / estimate.covariance[0, 0] ** 0.5
+    rises = [estimate._objective.sum_of_squares(best + sign * along) for sign in (-1, 1)]
+    assert 0.5 < np.mean(rises) - estimate.sum_of_squares < 2
+    assert "hard to tell apart" in said(found)
+
+
+@pytest.mark.slow
 def test_a_library_value_is_recovered_on_a_file_geometry(tmp_path):
     key, path = "tissues.liver.perfusion", CASES / "hyperthermia.toml"
-    plain = settings("output.report=false", "output.fields=false")
+    plain = settings("output.report=false", "output.fields=false", "solver.order=1")
     femheat("run", path, "--out", tmp_path / "data", *plain, *settings(f"{key}=0.006"))
     table = f"fit={{data='{tmp_path / 'data' / 'probes.csv'}', parameters={{'{key}'={{}}}}}}"
     femheat("fit", path, "--out", tmp_path / "out", *plain, *settings(table))

@@ -80,7 +80,7 @@ class FitResult:
                 "rms": np.sqrt(np.mean(own**2)),
                 **NoiseSample.of(own)._asdict(),
             }
-        summary = heading(self._solver, self.warnings) | {
+        summary: dict[str, Any] = heading(self._solver, self.warnings) | {
             "method": self.case.fit.method,
             "simulated": self.case.fit.data is None,
             "parameters": parameters,

@@ -36,6 +36,7 @@ def _by_probe(result: "FitResult", axes: Any, values: Any, **style: Any) -> list
 def _draw_fit(result: "FitResult") -> Any:
     figure, (fitted, left) = grid_of(2)
     measured, residuals = result._readings.measured, result._estimate.residuals
+    assert measured is not None
     dots = {"marker": "o", "markersize": 3, "linestyle": "", "alpha": 0.6}
     _by_probe(result, fitted, measured, **dots)
     legend_below(figure, _by_probe(result, fitted, measured - residuals))

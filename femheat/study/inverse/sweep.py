@@ -122,7 +122,7 @@ class SweepResult:
 
     def _rows(self) -> Rows:
         count = len(self._is_done)
-        columns = [range(1, count + 1), *(each.cells for each in self._inputs)]
+        columns: list[Any] = [range(1, count + 1), *(each.cells for each in self._inputs)]
         columns += [*self._outputs.values(), [self.errors.get(row, "") for row in range(count)]]
         return ["member", *self.table, "error"], list(zip(*columns, strict=True))
 
