@@ -29,6 +29,7 @@ def said(result):
     return " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_the_example_recovers_two_parameters_from_a_references_noisy_readings(tmp_path):
     femheat("new", "perfusion_fit", tmp_path)
     printed = femheat("fit", tmp_path / "perfusion_fit.toml", "--out", tmp_path / "out")

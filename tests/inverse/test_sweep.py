@@ -206,6 +206,7 @@ class Fatal:
 
 @pytest.mark.slow
 def test_a_process_that_dies_loses_only_its_own_member():
+    case(MIXED).geometry.mesh()  # gmsh changes how this process takes a broken pipe
     route = ("boundaries", "surface", "coefficient")
     jobs = [members.Job(case(BALL), {route: film}, "reference") for film in (10, Fatal(), 40)]
     found = dict(members.in_processes(2, "", dict(enumerate(jobs))))
