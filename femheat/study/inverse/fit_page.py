@@ -55,6 +55,7 @@ def _draw_sensitivities(result: "FitResult") -> Any:
         lines = _by_probe(result, axes, values)
         axes.set_title(caption_of(variable.key), fontsize="medium")
         axes.set_ylabel("p ∂T/∂p, K")
+        axes.axhline(0, color="grey", linewidth=0.8)
     legend_below(figure, lines)
     return figure
 
@@ -68,6 +69,7 @@ def _draw_against_each_other(result: "FitResult") -> Any:
     tints = colours(len(result._readings.probes))[result._readings.columns]
     for axes, (first, second) in zip(grid, pairs, strict=True):
         axes.scatter(*found.sensitivities.T[[first, second]], s=8, c=tints)
+        axes.plot(0, 0, "k+")
         axes.set_xlabel(caption_of(found.names[first], "K"))
         axes.set_ylabel(caption_of(found.names[second], "K"))
     return figure
@@ -123,8 +125,9 @@ def _tables(page: Page, result: "FitResult") -> None:
     found, summary = result._estimate, result.summary()
     page.table(*estimate_rows(result, Number))
     if len(found.names) > 1:
-        rows = [[name, *row] for name, row in zip(found.names, found.correlation, strict=True)]
-        page.table(["correlation", *found.names], rows)
+        numbers = [str(number + 1) for number in range(len(found.names))]
+        rows = zip(numbers, found.names, found.correlation, strict=True)
+        page.table(["correlation", *numbers], [[f"{n}. {name}", *row] for n, name, row in rows])
     page.table(
         ["probe", "readings", "noise, K", "rms residual, K", "mean, K", "lag-one correlation"],
         [
@@ -164,7 +167,7 @@ def fit_page(result: "FitResult") -> Page:
     method = {"trust_region": "a trust region", "box_kanemasu": "Box and Kanemasu's method"}
     page = Page("Fit", f"Least squares by {method[table.method]}, of {model} to {source}")
     page.headlines(
-        (f"{key}, {unit}".strip(", "), value, f"95 %: {interval}")
+        (key.replace(".", ".\u200b"), value, f"{unit}; 95 %: {interval}".strip("; "))
         for key, value, _, interval, unit in estimate_rows(result, str)[1]
     )
     page.warnings(result.warnings)

@@ -187,6 +187,8 @@ def _state(goal: Goal, outcome: Outcome) -> str:
 
 def _gap(goal: Goal, outcome: Outcome) -> str:
     gap = abs(goal.reading(outcome.places) - goal.level)
+    if goal.damage and gap > goal.level:
+        return f"a factor of {1 + gap / goal.level:.3g}"
     return f"{100 * gap / goal.level:.3g} %" if goal.damage else f"{gap:.3g} K"
 
 
