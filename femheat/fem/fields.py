@@ -89,7 +89,7 @@ def _extremes(domain: Domain, temperature: Floats) -> Iterator[float]:
         yield sign * float(max(best.max(), (best @ values).max()))
 
 
-def _ice(setting: Setting, cells: Integers, temperature: Floats) -> float:
+def frozen_volume(setting: Setting, cells: Integers, temperature: Floats) -> float:
     """Return the frozen volume [m³], weighed as the latent heat is."""
     freezing = [piece for piece in setting.pieces(cells) if piece.tissue.freezing]
     shares = (
@@ -112,6 +112,6 @@ def summarise(setting: Setting, temperature: Floats) -> dict[str, RegionSummary]
                 low,
                 float(weights @ temperature / volume),
                 high,
-                _ice(setting, cells, temperature),
+                frozen_volume(setting, cells, temperature),
             )
     return summaries

@@ -37,6 +37,24 @@ def spheres(points: Floats, nodes: Integers, centres: Floats, radii: Floats) -> 
 
 
 @compiled
+def interpolate(
+    points: Floats, nodes: Integers, weights: Floats, dofs: Integers, out: Floats
+) -> None:
+    """Put in ``out`` each unknown's place: its row of ``weights`` on its first cell's nodes."""
+    is_known = np.zeros(len(out), np.bool_)
+    for cell in range(len(dofs)):
+        for i in range(dofs.shape[1]):
+            unknown = np.uint32(dofs[cell, i])
+            if not is_known[unknown]:
+                is_known[unknown] = True
+                for axis in range(points.shape[1]):
+                    total = 0.0
+                    for j in range(nodes.shape[1]):
+                        total += weights[i, j] * points[np.uint32(nodes[cell, j]), axis]
+                    out[unknown, axis] = total
+
+
+@compiled
 def ranges(vector: Floats, dofs: Integers) -> Floats:
     """Return the least and the greatest value of a vector over each row of ``dofs``."""
     found = np.empty((2, len(dofs)))

@@ -13,6 +13,7 @@ from skfem.assembly import Dofs
 
 from femheat.arrays import Floats, Integers
 from femheat.errors import InputError, unknown_name
+from femheat.fem import kernels
 from femheat.fem.domain import Domain, Patch
 from femheat.fem.shapes import Shapes
 
@@ -41,6 +42,7 @@ class Space(Patch):
             np.ascontiguousarray(mesh.dofs.element_dofs.T, dtype=np.int32),
             np.arange(mesh.nelements),
         )
+        self.numbering.element_dofs = self.cells.dofs.T  # one copy serves both
         if shapes.degree > 2 and (np.diff(mesh.t, axis=0) < 0).any():
             raise InputError(
                 "above second order, scikit-fem needs each cell's vertices in rising order. "
@@ -51,10 +53,14 @@ class Space(Patch):
     @cached_property
     def locations(self) -> Floats:
         """The mesh coordinates of the unknowns, as (dimension, unknowns)."""
-        locations = np.empty((self.mesh.dim(), self.size))
-        for chunk in self.cells.chunks(100):
-            locations[:, chunk.dofs] = chunk.positions(chunk.shapes.nodes)
-        return locations
+        return np.ascontiguousarray(self.find_locations().T)
+
+    def find_locations(self) -> Floats:
+        """Return those coordinates as (unknowns, dimension), without keeping them."""
+        cells, found = self.cells, np.empty((self.size, self.mesh.dim()))
+        weights = np.ascontiguousarray(cells.geometry.values(cells.shapes.nodes))
+        kernels.interpolate(self.points, cells.nodes, weights, cells.dofs, found)
+        return found
 
     @cached_property
     def pieces(self) -> Integers:

@@ -42,7 +42,7 @@ class Preconditioners:
         """The unknowns that are stacked closely in thin cells, and the cluster of each."""
         (rows, columns), size = self.space.pattern, self.space.size
         points, (shortest, longest) = np.zeros((size, 3)), (spans := np.empty((2, size)))
-        points[:, : len(self.space.locations)] = self.space.locations.T
+        points[:, : self.space.mesh.dim()] = self.space.find_locations()
         kernels.spans(rows, columns, points, spans)
         if not len(suspects := np.flatnonzero(shortest < CLOSE**2 * longest)):
             return suspects, suspects
@@ -52,7 +52,7 @@ class Preconditioners:
             np.arange(len(first)) + np.repeat(rows[suspects + 1] - counts.cumsum(), counts)
         ]
         first, second = first[second > first], second[second > first].astype(int)
-        lengths = sum((along[first] - along[second]) ** 2 for along in self.space.locations)
+        lengths = sum((along[first] - along[second]) ** 2 for along in points.T)
         ratios = (lengths / np.minimum(longest[first], longest[second])).astype(np.float32)
         pairs = np.flatnonzero(ratios < CLOSE**2)
         pairs = pairs[np.argsort(ratios[pairs], kind="stable")]
@@ -90,10 +90,10 @@ class Preconditioners:
         up = prolongation(self.space, fixed)
         if not up.shape[1]:
             return np.zeros_like
-        down = up.T.tocsr()
         levels = pyamg.ruge_stuben_solver(
-            _projected(down, matrix, up),
+            _projected(matrix, up),
             strength=("classical", {"theta": 0.25, "norm": "min"}),
+            interpolation="direct",
             presmoother=("gauss_seidel", {"sweep": "forward"}),
             postsmoother=("gauss_seidel", {"sweep": "backward"}),
             max_coarse=1000,
@@ -101,7 +101,7 @@ class Preconditioners:
         )
 
         def apply(residual: Floats) -> Floats:
-            return up @ _cycle(levels, 0, down @ residual)
+            return up @ _cycle(levels, 0, up.T @ residual)
 
         self._coarse = float(np.abs(outflow).sum()) + 1e-300, fixed, apply
         return apply
@@ -124,8 +124,9 @@ def prolongation(space: Space, fixed: Booleans) -> csr_matrix:
     return csr_matrix(entries, (len(fixed), int(is_free.sum())))
 
 
-def _projected(down: csr_matrix, matrix: csr_matrix, up: csr_matrix) -> csr_matrix:
-    """Return down @ matrix @ up, in bands: the middle product is as large as the matrix."""
+def _projected(matrix: csr_matrix, up: csr_matrix) -> csr_matrix:
+    """Return up.T @ matrix @ up, in bands: the middle product is as large as the matrix."""
+    down = up.T.tocsr()
     band = max(20_000, down.shape[0] // 16)
     with ThreadPoolExecutor(numba.get_num_threads()) as threads:
         starts = range(0, down.shape[0], band)

@@ -101,8 +101,10 @@ def _approach(
 
 
 def steady_state(system: System, solver: LinearSolver, moment: Moment, guess: float) -> State:
-    """Return the steady state of the terms as they are at ``moment``; ``guess`` is in °C."""
-    refuse_trapped_heat(system, moment)
+    """Return the steady state of the terms as they are at ``moment``; ``guess`` is in °C.
+
+    ``refuse_trapped_heat`` must have passed.
+    """
     newton, first = Newton(system, solver, stores=False), np.full(system.size, guess)
     for temperature in chain([first], _approach(system, solver, moment, first)):
         with suppress(NotConverged):

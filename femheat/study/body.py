@@ -10,7 +10,7 @@ import numpy as np
 
 from femheat.arrays import Floats, Integers
 from femheat.fem.assembly import Coefficient, evaluated
-from femheat.fem.fields import _ice
+from femheat.fem.fields import frozen_volume
 from femheat.fem.locate import Located
 from femheat.fem.parts import Moment
 from femheat.fem.space import Domain
@@ -99,7 +99,7 @@ class MeshBody(Body):
         self.frame, self.times, self.stored = problem.space.frame, np.array(times), stored
         self.lesions = {lesion_key(name): level for name, level in (lesions or {}).items()}
         self.regions = list(problem.setting.regions)
-        self.downwards = isinstance(problem.setting._geometry, LayeredSlab)
+        self.downwards = isinstance(problem.setting.geometry, LayeredSlab)
         is_transient = bool(np.isfinite(self.times[0]))
         self.fields = ["temperature", *["rise"] * is_transient]
         if any(term.heating for term in problem.system.terms.values()):
@@ -110,7 +110,7 @@ class MeshBody(Body):
 
     @cached_property
     def bounds(self) -> Floats:
-        if isinstance(shape := self.problem.setting._geometry, Shape):
+        if isinstance(shape := self.problem.setting.geometry, Shape):
             return np.array(shape._body().box, dtype=float)
         points = self.space.points
         return self.frame.bounds(np.array([points.min(axis=0), points.max(axis=0)]))
@@ -131,7 +131,7 @@ class MeshBody(Body):
 
     def ice(self, index: int) -> float:
         """Return the frozen volume [m³] at a stored time. The regions' may overlap."""
-        return _ice(self.problem.setting, self.space.cells.cells, self.nodal(index))
+        return frozen_volume(self.problem.setting, self.space.cells.cells, self.nodal(index))
 
     def blood(self, index: int) -> dict[str, dict[str, Floats]]:
         streams = [each for term in self.problem.system.terms.values() for each in term.streams]

@@ -247,7 +247,7 @@ class Result:
         problem = self._problem
         recorder.finish(self.summary(), self._lesions())
         inputs = {key: getattr(problem.physics, key) for key in Physics.model_fields}
-        inputs |= {"geometry": problem.setting._geometry, "time": self._time}
+        inputs |= {"geometry": problem.setting.geometry, "time": self._time}
         inputs["solver"] = {"element": type(problem.space.element).__name__}
         return recorder.report(self._solution, inputs)
 

@@ -61,7 +61,7 @@ class Setting:
         new_solver: Callable[[], Any],
     ) -> None:
         self.space, self.frame, self.locator = space, space.frame, Locator(space)
-        self.physics, self.blood, self._geometry = physics, physics.blood, geometry
+        self.physics, self.blood, self.geometry = physics, physics.blood, geometry
         self.injury_stops_flow = any(each.stops_perfusion for each in physics.damage.values())
         self.tubes = geometry.tubes if geometry else {}
         #: Gives a linear solver for a term that has a field of its own to solve for.
@@ -77,7 +77,7 @@ class Setting:
     @cached_property
     def scan(self) -> Any:
         """The label volume that the geometry comes from, if it does."""
-        return self._geometry._scan() if self._geometry else None
+        return self.geometry._scan() if self.geometry else None
 
     @property
     def convention(self) -> str | None:
