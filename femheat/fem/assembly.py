@@ -97,6 +97,15 @@ def as_tensor(conductivity: Floats | float, constant: bool, dimension: int) -> F
     return np.ascontiguousarray(tensor[None, None] if constant else tensor)
 
 
+def metrics(domain: Domain, conductivity: Coefficient, places: Floats) -> Floats:
+    """Return J⁻¹ k J⁻ᵀ times the measure, as (members, places, d, d)."""
+    measure, inverse = domain.jacobians(places)
+    values = evaluated(conductivity, domain, places)
+    tensor = as_tensor(values, not callable(conductivity), inverse.shape[-1])
+    inverse = np.require(inverse, requirements=("C", "W"))
+    return kernels.metrics(inverse, tensor, measure * domain.weights(places))
+
+
 @_delegated
 def stiffness(space: Patch, pieces: Pieces, whole: bool = False) -> csr_matrix:
     """Return the matrix of ∫ ∇v · k ∇u; a ``whole`` one has room for every cell's entries."""
@@ -108,15 +117,7 @@ def stiffness(space: Patch, pieces: Pieces, whole: bool = False) -> csr_matrix:
         )
         table = table.reshape(-1, domain.dofs.shape[1] ** 2)
         for chunk in domain.chunks(max(table.shape)):
-            measure, inverse = chunk.jacobians(places)
-            values = evaluated(coefficient, chunk, places)
-            tensor = as_tensor(values, not callable(coefficient), space.points.shape[1])
-            factors = kernels.metrics(
-                np.require(inverse, requirements=("C", "W")),
-                tensor,
-                measure * chunk.weights(places),
-            )
-            _add(matrix, chunk, factors.reshape(len(chunk), -1) @ table)
+            _add(matrix, chunk, metrics(chunk, coefficient, places).reshape(len(chunk), -1) @ table)
     return matrix
 
 

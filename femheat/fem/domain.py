@@ -31,9 +31,13 @@ class Domain:
         return len(self.cells)
 
     def __getitem__(self, chosen: Integers | Booleans | slice) -> "Domain":
-        return replace(
-            self, dofs=self.dofs[chosen], nodes=self.nodes[chosen], cells=self.cells[chosen]
-        )
+        tables = self.dofs, self.nodes, self.cells
+        if isinstance(chosen, slice):
+            dofs, nodes, cells = (table[chosen] for table in tables)
+        else:  # taking rows is several times faster than indexing them
+            rows = np.flatnonzero(chosen) if np.asarray(chosen).dtype == bool else chosen
+            dofs, nodes, cells = (table.take(rows, axis=0) for table in tables)
+        return replace(self, dofs=dofs, nodes=nodes, cells=cells)
 
     def chunks(self, entries: int) -> Iterator["Domain"]:
         """Yield parts small enough that ``entries`` numbers for each member stay in the cache."""

@@ -55,6 +55,35 @@ def interpolate(
 
 
 @compiled
+def connected(dofs: Integers, corners: int, size: int) -> Integers:
+    """Return each unknown's connected piece, going by the first ``corners`` of each cell."""
+    parents = np.empty(size, np.int32)
+    for unknown in range(size):
+        parents[unknown] = unknown
+    for cell in range(len(dofs)):
+        root = -1
+        for i in range(corners):
+            other = dofs[cell, i]
+            while parents[other] != other:
+                parents[other] = parents[parents[other]]
+                other = parents[other]
+            if root >= 0:
+                root, other = min(root, other), max(root, other)
+                parents[other] = root
+            else:
+                root = other
+        for i in range(corners, dofs.shape[1]):
+            parents[np.uint32(dofs[cell, i])] = root
+    # A parent always comes before its child, and so has its label by then.
+    count = 0
+    for unknown in range(size):
+        is_root = parents[unknown] == unknown
+        parents[unknown] = count if is_root else parents[parents[unknown]]
+        count += is_root
+    return parents
+
+
+@compiled
 def ranges(vector: Floats, dofs: Integers) -> Floats:
     """Return the least and the greatest value of a vector over each row of ``dofs``."""
     found = np.empty((2, len(dofs)))

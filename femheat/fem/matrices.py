@@ -1,12 +1,14 @@
-"""What the equations ask of a matrix. A distributed one registers its own way of doing each."""
+"""What the equations ask of a matrix. Other kinds than SciPy's register their own ways."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import singledispatch
 
+import numba
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 
-from femheat.arrays import Floats, Integers
+from femheat.arrays import Booleans, Floats, Integers
 from femheat.fem import sparse_kernels
 
 #: A number, or a factor on each column.
@@ -35,9 +37,15 @@ def product(matrix: csr_matrix, vector: Floats) -> Floats:
     """Return a square ``matrix @ vector``, on every core."""
     if not _is_large(matrix):
         return matrix @ vector
+    return product_and_energy(matrix, np.ascontiguousarray(vector, dtype=float))[0]
+
+
+def product_and_energy(matrix: csr_matrix, vector: Floats) -> tuple[Floats, float]:
+    """Return a square ``matrix @ vector``, and that times the vector again."""
+    if not isinstance(matrix, csr_matrix):
+        return (result := matrix @ vector), float(result @ vector)
     result = np.empty(len(vector))
-    sparse_kernels.multiply(*arrays(matrix), np.ascontiguousarray(vector, dtype=float), result)
-    return result
+    return result, sparse_kernels.multiply(*arrays(matrix), vector, result)
 
 
 def diagonal(matrix: csr_matrix) -> Floats:
@@ -47,6 +55,37 @@ def diagonal(matrix: csr_matrix) -> Floats:
     result = np.empty(matrix.shape[0])
     sparse_kernels.diagonal(*arrays(matrix), result)
     return result
+
+
+@singledispatch
+def assembled(matrix: csr_matrix) -> csr_matrix:
+    """Return a matrix with its entries worked out, if it has been spared that."""
+    return matrix
+
+
+@singledispatch
+def decoupled(matrix: csr_matrix, fixed: Booleans) -> csr_matrix:
+    """Return a matrix, perhaps changed in place, with its ``fixed`` unknowns coupled to none."""
+    if fixed.any():
+        sparse_kernels.decouple(*arrays(matrix), fixed)
+    return matrix
+
+
+@singledispatch
+def among(matrix: csr_matrix, unknowns: Integers) -> csr_matrix:
+    """Return the rows and columns of some unknowns."""
+    return matrix[unknowns][:, unknowns]
+
+
+@singledispatch
+def projected(matrix: csr_matrix, up: csr_matrix, vertices: Integers) -> csr_matrix:
+    """Return up.T @ matrix @ up, where ``up`` carries the values at some ``vertices`` linearly."""
+    # It goes in bands, since the middle product is as large as the matrix.
+    down, band = up.T.tocsr(), max(20_000, len(vertices) // 16)
+    with ThreadPoolExecutor(numba.get_num_threads()) as threads:
+        starts = range(0, len(vertices), band)
+        bands = threads.map(lambda start: down[start : start + band] @ matrix @ up, starts)
+        return vstack(list(bands), format="csr")
 
 
 @singledispatch
@@ -66,7 +105,8 @@ def combine(first: csr_matrix, others: Iterable[tuple[Scale, csr_matrix]]) -> cs
     """
     size, merged = first.shape[0], dict[int, tuple[Scale, csr_matrix]]()
     # A matrix that comes several times is added once.
-    for scale, matrix in others:
+    for scale, given in others:
+        matrix = assembled(given)
         merged[id(matrix.data)] = scale + merged.get(id(matrix.data), (0.0,))[0], matrix
     data, so_far, uneven = np.empty(len(first.data)), first.data, []
     for scale, matrix in merged.values():

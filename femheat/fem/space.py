@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 import skfem
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 from skfem.assembly import Dofs
 
 from femheat.arrays import Floats, Integers
@@ -65,12 +63,7 @@ class Space(Patch):
     @cached_property
     def pieces(self) -> Integers:
         """Which connected piece of the body each unknown belongs to."""
-        corners, vertices = self.mesh.t, self.mesh.nvertices
-        links = np.tile(corners[0], len(corners) - 1), corners[1:].ravel()
-        graph = csr_matrix((np.ones(len(links[0]), dtype=bool), links), shape=(vertices, vertices))
-        labels = np.empty(self.size, dtype=int)
-        labels[self.cells.dofs] = connected_components(graph, directed=False)[1][corners[0], None]
-        return labels
+        return kernels.connected(self.cells.dofs, len(self.mesh.t), self.size)
 
     def facets(self, facets: Integers) -> Domain:
         """Return the mesh's ``facets`` as a domain."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from femheat.arrays import Floats, Integers
+from femheat.arrays import Booleans, Floats, Integers
 from femheat.compiled import compiled
 
 # Sums run over fixed blocks, so that an answer does not depend on the number of threads.
@@ -29,6 +29,15 @@ def multiply(rows: Integers, columns: Integers, data: Floats, x: Floats, out: Fl
     for block in range(len(sums)):
         inner += sums[block]
     return inner
+
+
+@compiled
+def decouple(rows: Integers, columns: Integers, data: Floats, fixed: Booleans) -> None:
+    """Zero the rows and columns of ``fixed`` unknowns, apart from the diagonal."""
+    for row in range(len(fixed)):
+        for slot in range(rows[row], rows[row + 1]):
+            if columns[slot] != row and (fixed[row] or fixed[columns[slot]]):
+                data[slot] = 0.0
 
 
 @compiled

@@ -13,7 +13,7 @@ from scipy.sparse import csr_matrix
 
 from femheat.arrays import Booleans, Floats, Integers
 from femheat.fem.laws import ANCHOR
-from femheat.fem.matrices import Scale, combine, diagonal, product, widened
+from femheat.fem.matrices import Scale, assembled, combine, diagonal, product, widened
 from femheat.fem.parts import Load, Moment, Response, Term
 from femheat.fem.space import Space
 from femheat.model.signals import Signal
@@ -49,7 +49,7 @@ def _padded(vector: Floats, size: int) -> Floats:
 
 
 def _responses(responses: Sequence[Response], size: int) -> list[Response]:
-    return [replace(each, matrix=widened(each.matrix, size)) for each in responses]
+    return [replace(each, matrix=widened(assembled(each.matrix), size)) for each in responses]
 
 
 class System:

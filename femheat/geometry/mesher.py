@@ -1,8 +1,9 @@
 """A gmsh session that leaves the process as it found it."""
 
+import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,9 @@ def session() -> Iterator[Any]:
             ) from None
         finally:
             gmsh.finalize()
+            # gmsh undoes Python's handling of SIGPIPE, and a child's death would end this process.
+            with suppress(AttributeError, ValueError, TypeError):  # Windows, or another thread
+                signal.signal(signal.SIGPIPE, signal.getsignal(signal.SIGPIPE))
 
 
 def set_sizes(

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -200,7 +201,10 @@ def to_skfem(cells: CellMesh, frame: Frame, zones: tuple[str, ...] = ()) -> skfe
     nodes = np.concatenate([vertices, np.flatnonzero(is_used & ~is_corner)])
     number = np.empty(len(is_used), dtype=np.int32)
     number[nodes] = np.arange(len(nodes))
-    order = np.argsort(number[cells.corners].min(axis=1), kind="stable")
+    renumbered = number.take(cells.cells)
+    # Sorting the cells' numbers along with the keys is stable, and far quicker than argsort.
+    lowest = reduce(np.minimum, renumbered.T[: CORNERS[cells.kind]]).astype(np.int64)
+    order = np.sort(lowest << 32 | np.arange(len(lowest))) & (2**32 - 1)
     place = np.empty_like(order)
     place[order] = np.arange(len(order))
 
@@ -210,7 +214,7 @@ def to_skfem(cells: CellMesh, frame: Frame, zones: tuple[str, ...] = ()) -> skfe
     local = np.argsort(vtk_order(cells.kind, element))
     mesh = _CLASSES[element](
         np.ascontiguousarray(cells.points[nodes if curved else vertices].T),
-        np.ascontiguousarray(number[cells.cells[order][:, local]].T),
+        np.array([renumbered[:, column].take(order) for column in local]),
         _subdomains={name: np.sort(place[members]) for name, members in cells.regions.items()},
         frame=frame,
         zones=zones,

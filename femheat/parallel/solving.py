@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from femheat.arrays import Booleans, Floats
-from femheat.fem.matrices import arrays
+from femheat.fem.matrices import decoupled
 from femheat.parallel.distributed import Distributed, Handle
 from femheat.parallel.petsc import Rows
 from femheat.solve.equations import Checked, Equations, not_converged
-from femheat.solve.kernels import decouple
 from femheat.solve.linear import LinearSolver, equations_of
 from femheat.solve.preconditioner import prolongation
 
@@ -29,8 +28,7 @@ class Shared(Checked):
             shared.partition.starts(len(fixed)),
         )
         self._rows = [self._order[start:stop] for start, stop in pairwise(starts)]
-        decouple(*arrays(matrix.loose), fixed)
-        loose = matrix.loose[:, self._order]
+        loose = decoupled(matrix.loose, fixed)[:, self._order]
         shared.team.ask(
             "prepare",
             (

@@ -13,7 +13,6 @@ from femheat.fem import assembly, matrices
 from femheat.fem.domain import Domain, Patch
 from femheat.geometry.frame import Frame
 from femheat.parallel.petsc import Rows, Solver
-from femheat.solve.kernels import decouple
 
 
 @dataclass(frozen=True)
@@ -69,8 +68,7 @@ class Worker:
         self, key: int, source: int, fixed: Booleans, rows: Rows, is_symmetric: bool
     ) -> None:
         """With the other ranks, hand PETSc a matrix from which ``fixed`` unknowns are cut loose."""
-        matrix = self._kept[source]
-        decouple(*matrices.arrays(matrix), fixed)
+        matrix = matrices.decoupled(self._kept[source], fixed)
         shape = len(self._numbers), rows.starts[-1]
         spread = csr_matrix((matrix.data, self._numbers[matrix.indices], matrix.indptr), shape)
         self._kept[key] = Solver(self._world, self._gathered(spread, rows), is_symmetric)

@@ -35,33 +35,58 @@ def turn(direction: Floats, kept: float, scale: Floats, residual: Floats) -> Non
         direction[row] = kept * direction[row] + scale[row] * residual[row]
 
 
-@compiled
-def decouple(rows: Integers, columns: Integers, data: Floats, fixed: Booleans) -> None:
-    """Zero the rows and columns of ``fixed`` unknowns, apart from the diagonal."""
-    for row in range(len(fixed)):
-        for slot in range(rows[row], rows[row + 1]):
-            if columns[slot] != row and (fixed[row] or fixed[columns[slot]]):
-                data[slot] = 0.0
-
-
-@compiled(inline="always")
-def _squared(points: Floats, first: int, second: int) -> float:
-    return (
-        (points[first, 0] - points[second, 0]) ** 2
-        + (points[first, 1] - points[second, 1]) ** 2
-        + (points[first, 2] - points[second, 2]) ** 2
-    )
-
-
 @compiled(parallel=True, fastmath=True)
-def spans(rows: Integers, columns: Integers, points: Floats, out: Floats) -> None:
-    """Put in ``out`` the squared distances from each unknown to its nearest and farthest."""
-    for row in prange(len(points)):
-        shortest, longest = 1e30, 0.0
-        for slot in range(np.uint64(rows[row]), np.uint64(rows[row + 1])):
-            length = _squared(points, row, np.uint32(columns[slot]))
-            shortest, longest = min(shortest, length if length else 1e30), max(longest, length)
-        out[0, row], out[1, row] = shortest, longest
+def spans(dofs: Integers, points: Floats, out: Floats) -> None:
+    """Bring each unknown's squared distances to its nearest and farthest neighbours into ``out``.
+
+    Each of its first axis serves one run of cells.
+    """
+    local = dofs.shape[1]
+    for part in prange(len(out)):
+        near = np.empty((3, local), np.float32)
+        for cell in range(part * len(dofs) // len(out), (part + 1) * len(dofs) // len(out)):
+            for i in range(local):
+                for axis in range(3):
+                    near[axis, i] = (
+                        points[np.uint32(dofs[cell, i]), axis]
+                        - points[np.uint32(dofs[cell, 0]), axis]
+                    )
+            for i in range(local):
+                unknown = np.uint32(dofs[cell, i])
+                shortest, longest = out[part, unknown, 0], out[part, unknown, 1]
+                for j in range(local):
+                    length = (
+                        (near[0, i] - near[0, j]) ** 2
+                        + (near[1, i] - near[1, j]) ** 2
+                        + (near[2, i] - near[2, j]) ** 2
+                    )
+                    shortest, longest = (
+                        min(shortest, shortest if i == j else length),
+                        max(longest, length),
+                    )
+                out[part, unknown, 0], out[part, unknown, 1] = shortest, longest
+
+
+@compiled
+def spread(
+    dofs: Integers,
+    corners: Integers,
+    shares: Floats,
+    numbers: Integers,
+    is_done: Booleans,
+    weights: Floats,
+    columns: Integers,
+) -> None:
+    """Give each unknown its ``shares`` of its cell's ``corners``, if those have ``numbers``."""
+    for cell in range(len(dofs)):
+        for i in range(dofs.shape[1]):
+            unknown = np.uint32(dofs[cell, i])
+            if not is_done[unknown]:
+                is_done[unknown] = True
+                for j in range(corners.shape[1]):
+                    column = numbers[dofs[cell, corners[i, j]]]
+                    if column >= 0:
+                        weights[unknown, j], columns[unknown, j] = shares[i, j], column
 
 
 @compiled

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Booleans, Floats
-from femheat.fem.matrices import arrays, product
-from femheat.fem.sparse_kernels import multiply
+from femheat.fem.matrices import product, product_and_energy
 from femheat.solve import kernels
 from femheat.solve.equations import MOST_ITERATIONS, SET_UP, Equations, not_converged
 from femheat.solve.preconditioner import Inverse, Preconditioners
@@ -53,12 +52,12 @@ class Iterated(Equations):
         return result
 
     def _conjugate_gradients(self, heat: Floats, tolerance: float) -> Floats:
-        matrix, joined, scale = arrays(self.matrix), self._joined, self._scale
-        change, residual, image = np.zeros(len(heat)), heat.copy(), np.empty(len(heat))
+        joined, scale = self._joined, self._scale
+        change, residual = np.zeros(len(heat)), heat.copy()
         direction = self._precondition(residual)
         first = size = float(residual @ direction)
         for iteration in range(1, MOST_ITERATIONS + 1):
-            curvature = multiply(*matrix, direction, image)
+            image, curvature = product_and_energy(self.matrix, direction)
             if not (curvature > 0 and size > 0):
                 break
             # This is _precondition, in pieces: each pass over the vectors costs a tenth of a step.
@@ -82,18 +81,18 @@ class Iterated(Equations):
 
     def _stabilised_gradients(self, heat: Floats, tolerance: float) -> Floats:
         """BiCGStab, which is cheap but can break down; a sturdier method then finishes the job."""
-        matrix, weights = arrays(self.matrix), self._weights
+        weights = self._weights
         change, residual, direction = np.zeros(len(heat)), heat.copy(), heat.copy()
-        shadow, (image, second) = weights * heat, np.empty((2, len(heat)))
+        shadow = weights * heat
         first = overlap = float(shadow @ heat)
         for iteration in range(1, MOST_ITERATIONS // 4):
             along = self._precondition(direction)
-            multiply(*matrix, along, image)
+            image = product(self.matrix, along)
             if not (overlap and (pivot := float(shadow @ image))):
                 break
             kernels.advance(step := overlap / pivot, along, image, change, residual, weights)
             along = self._precondition(residual)
-            multiply(*matrix, along, second)
+            second = product(self.matrix, along)
             weighted = weights * second
             damping = float(weighted @ residual) / (float(weighted @ second) or 1.0)
             size = kernels.advance(damping, along, second, change, residual, weights)

@@ -8,9 +8,8 @@ from scipy.sparse import csr_matrix
 
 from femheat.arrays import Booleans, Floats
 from femheat.errors import SolveError
-from femheat.fem.matrices import arrays
+from femheat.fem.matrices import assembled, decoupled
 from femheat.fem.space import Space
-from femheat.solve import kernels
 from femheat.solve.equations import Checked, Equations
 from femheat.solve.krylov import Iterated
 from femheat.solve.preconditioner import Inverse, Preconditioners, factorised
@@ -39,11 +38,9 @@ def equations_of(
     matrix: csr_matrix, fixed: Booleans, is_symmetric: bool, solver: LinearSolver
 ) -> Equations:
     """Do the work of ``LinearSolver.prepare``. A distributed matrix registers its own way."""
-    if fixed.any():
-        kernels.decouple(*arrays(matrix), fixed)
     if not solver.user and len(fixed) > DIRECT[solver.space.mesh.dim()]:
-        return Iterated(matrix, fixed, is_symmetric, solver.preconditioners)
-    return Inverted(matrix, fixed, is_symmetric, solver)
+        return Iterated(decoupled(matrix, fixed), fixed, is_symmetric, solver.preconditioners)
+    return Inverted(decoupled(assembled(matrix), fixed), fixed, is_symmetric, solver)
 
 
 class Inverted(Checked):

@@ -1,16 +1,16 @@
 """Cheap approximate inverses for the matrices of one space."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
 import numba
 import numpy as np
-from scipy.sparse import csr_matrix, vstack
+from scipy.sparse import csr_matrix
 
 from femheat.arrays import Booleans, Floats, Integers
-from femheat.fem.matrices import product
+from femheat.fem.kernels import ranges
+from femheat.fem.matrices import among, product, projected
 from femheat.fem.space import Space
 from femheat.geometry.meshes import ELEMENTS, kind_of
 from femheat.solve import kernels
@@ -40,12 +40,19 @@ class Preconditioners:
     @cached_property
     def _clusters(self) -> tuple[Integers, Integers]:
         """The unknowns that are stacked closely in thin cells, and the cluster of each."""
-        (rows, columns), size = self.space.pattern, self.space.size
-        points, (shortest, longest) = np.zeros((size, 3)), (spans := np.empty((2, size)))
-        points[:, : self.space.mesh.dim()] = self.space.find_locations()
-        kernels.spans(rows, columns, points, spans)
-        if not len(suspects := np.flatnonzero(shortest < CLOSE**2 * longest)):
+        dofs, size = self.space.cells.dofs, self.space.size
+        points = self.space.find_locations()
+        points = (
+            points if points.shape[1] == 3 else np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+        )
+        spans = np.zeros((min(4, numba.get_num_threads()), size, 2), np.float32)
+        spans[:, :, 0] = 1e30
+        kernels.spans(dofs, points, spans)
+        shortest, longest = spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)
+        is_suspect = shortest < CLOSE**2 * longest
+        if not len(suspects := np.flatnonzero(is_suspect)):
             return suspects, suspects
+        rows, columns = self.space.pattern_of(dofs[ranges(1.0 * is_suspect, dofs)[1] > 0])
         counts = np.diff(rows)[suspects]
         first = np.repeat(suspects, counts)
         second = columns[
@@ -70,7 +77,7 @@ class Preconditioners:
         joined, labels = np.append(joined, blood), np.append(labels, np.full(len(blood), -1))
         if not len(joined):
             return joined, np.copy
-        blocks = matrix[joined][:, joined].tocoo()
+        blocks = among(matrix, joined).tocoo()
         blocks.data[labels[blocks.row] != labels[blocks.col]] = 0
         blocks.eliminate_zeros()
         return joined, factorised(blocks, is_symmetric)
@@ -91,7 +98,7 @@ class Preconditioners:
         if not up.shape[1]:
             return np.zeros_like
         levels = pyamg.ruge_stuben_solver(
-            _projected(matrix, up),
+            projected(matrix, up, np.flatnonzero(~fixed[: self.space.mesh.nvertices])).tocsr(),
             strength=("classical", {"theta": 0.25, "norm": "min"}),
             interpolation="direct",
             presmoother=("gauss_seidel", {"sweep": "forward"}),
@@ -112,26 +119,16 @@ def prolongation(space: Space, fixed: Booleans) -> csr_matrix:
     cells, mesh = space.cells, space.mesh
     linear = type(cells.shapes)(ELEMENTS[kind_of(mesh)][0]()).values(cells.shapes.nodes)
     is_free = ~fixed[: mesh.nvertices]
-    number, corners = np.cumsum(is_free, dtype=np.int32) - 1, np.ascontiguousarray(mesh.t.T)
-    place = np.empty(space.size, dtype=np.int32)
-    place[cells.dofs] = np.arange(cells.dofs.size, dtype=np.int32).reshape(cells.dofs.shape)
-    cell, node = np.divmod(place, cells.dofs.shape[1])
-    weights, vertices = linear.take(node, axis=0), corners.take(cell, axis=0)
-    kept = (weights != 0) & is_free[vertices] & ~fixed[: space.size, None]
-    rows = np.zeros(len(fixed) + 1, dtype=np.int32)
-    rows[1 : space.size + 1] = sum(kept.T)
-    entries = weights[kept], number[vertices[kept]], np.cumsum(rows, dtype=np.int32)
-    return csr_matrix(entries, (len(fixed), int(is_free.sum())))
-
-
-def _projected(matrix: csr_matrix, up: csr_matrix) -> csr_matrix:
-    """Return up.T @ matrix @ up, in bands: the middle product is as large as the matrix."""
-    down = up.T.tocsr()
-    band = max(20_000, down.shape[0] // 16)
-    with ThreadPoolExecutor(numba.get_num_threads()) as threads:
-        starts = range(0, down.shape[0], band)
-        bands = threads.map(lambda start: down[start : start + band] @ matrix @ up, starts)
-        return vstack(list(bands), format="csr")
+    width = np.count_nonzero(linear, axis=1).max()
+    corners = np.argsort(linear == 0, axis=1, kind="stable")[:, :width].copy()
+    number = np.where(is_free, np.cumsum(is_free) - 1, -1)
+    weights, columns = np.zeros((len(fixed), width)), np.zeros((len(fixed), width), np.int32)
+    shares = np.take_along_axis(linear, corners, axis=1)
+    kernels.spread(cells.dofs, corners, shares, number, fixed.copy(), weights, columns)
+    rows = np.arange(0, weights.size + 1, width, dtype=np.int32)
+    up = csr_matrix((weights.ravel(), columns.ravel(), rows), (len(fixed), int(is_free.sum())))
+    up.eliminate_zeros()
+    return up
 
 
 def _cycle(levels: Any, index: int, heat: Floats) -> Floats:

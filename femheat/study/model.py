@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from femheat.arrays import Floats, Integers
 from femheat.errors import InputError, inside
+from femheat.fem.cellwise import assembler_for
+from femheat.fem.matrices import assembled
 from femheat.fem.parts import Moment
 from femheat.fem.space import Space
 from femheat.fem.terms.custom import Form
@@ -58,7 +60,7 @@ class Operators:
     @property
     def capacity(self) -> csr_matrix:
         """The heat capacity matrix [J/K]."""
-        return self._problem.system.storage.matrix.copy()
+        return assembled(self._problem.system.storage.matrix).copy()
 
 
 class Model:
@@ -122,7 +124,7 @@ class Model:
             raise InputError("give one of scikit-fem's, such as ElementTetP2().", "element")
         self._latest: Problem | None = None
         #: Gives each new space its ``assembler``; it is how a model is shared between ranks.
-        self._assembler: Callable[[Space], Any] | None = None
+        self._assembler: Callable[[Space], Any] = assembler_for
 
     def _needs(self, time: Time | None) -> Needs:
         if not (isinstance(self._geometry, Geometry) and self._geometry._follows_needs):
@@ -147,7 +149,7 @@ class Model:
                 mesh = self._mesh(needs)
                 logger.info("meshed: %d cells", mesh.nelements)
                 space = Space(mesh, self._element or ELEMENTS[kind_of(mesh)][self._order - 1]())
-                space.assembler = self._assembler(space) if self._assembler else None
+                space.assembler = self._assembler(space)
             geometry = self._geometry if isinstance(self._geometry, Geometry) else None
             with threadpool_limits(1, "blas"):
                 self._latest = Problem(
@@ -187,7 +189,9 @@ class Model:
             raise InputError("the model is nonlinear, so it has no one matrix. Solve it instead.")
         values, fixed = system.held(moment, np.zeros(system.size))
         load = system.heat(moment, np.zeros(system.size))
-        return Operators(system.matrix(moment).copy(), load, np.flatnonzero(fixed), values, problem)
+        return Operators(
+            assembled(system.matrix(moment)).copy(), load, np.flatnonzero(fixed), values, problem
+        )
 
     def steady(self) -> Result:
         """Return the state that the model settles to, with its sources on."""

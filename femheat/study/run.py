@@ -58,7 +58,9 @@ class _Watcher(Observer):
             self._progress((time - self._time.start) / (self._time.end - self._time.start))
 
     def see(self, time: float, temperature: Floats) -> None:
-        _refuse_impossible(time, temperature)
+        # Where nothing draws heat, a plunge just after a jump is the mesh's wiggle, and is clipped.
+        if self._watch.low < ABSOLUTE_ZERO or not np.isfinite(temperature).all():
+            _refuse_impossible(time, temperature)
         self._watch.note(temperature)
         if self._exposure:
             self._exposure.see(time, temperature)

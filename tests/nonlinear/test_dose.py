@@ -213,3 +213,10 @@ def test_a_cutoff_beside_a_lesion_does_not_widen_it(cells):
     error = (volume / 0.02 - (77 - edge) / 40) * cells
     # Where the very next node is below the cutoff, its lack of any dose draws the edge inwards.
     assert -1 / 8 < error < 1 / 15
+
+
+@pytest.mark.slow
+def test_the_wiggle_after_a_fierce_jump_is_not_taken_for_absolute_zero():
+    body = model(slab(0.004, None, 0.002), held(top=580), damage=DOSE, order=1)
+    result = body.transient(2, initial=37)
+    assert result.field(name="min_temperature").min() >= 37 - 1e-9

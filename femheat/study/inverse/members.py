@@ -152,9 +152,6 @@ def _serve_until(lifeline: Any) -> None:
 
 @contextmanager
 def _pool(workers: int) -> Iterator[Executor]:
-    # gmsh undoes Python's handling of SIGPIPE, and a worker's death would then end this process.
-    with suppress(AttributeError, ValueError, TypeError):  # on Windows, or off the main thread
-        signal.signal(signal.SIGPIPE, signal.getsignal(signal.SIGPIPE))
     # A forked process would inherit the state of OpenMP's threads, but not the threads.
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
