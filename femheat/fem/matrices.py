@@ -97,6 +97,20 @@ def widened(matrix: csr_matrix, size: int) -> csr_matrix:
     return with_data(size, matrix.data, rows, matrix.indices)
 
 
+def _slots(pattern: csr_matrix, matrix: csr_matrix) -> Integers | None:
+    """Return where a matrix's entries stand in a pattern, if they all do.
+
+    Newton's method asks again and again, so the matrix keeps the last answer.
+    """
+    known, slots = getattr(matrix, "slots_within", (None, None))
+    if known is not pattern.indices:
+        slots = np.empty(matrix.nnz, np.int32)
+        if not sparse_kernels.find_slots(*arrays(pattern)[:2], *arrays(matrix)[:2], slots):
+            slots = None
+        matrix.slots_within = pattern.indices, slots
+    return slots
+
+
 @singledispatch
 def combine(first: csr_matrix, others: Iterable[tuple[Scale, csr_matrix]]) -> csr_matrix:
     """Return, as a new matrix, ``first`` plus others that are each scaled.
@@ -112,18 +126,21 @@ def combine(first: csr_matrix, others: Iterable[tuple[Scale, csr_matrix]]) -> cs
     for scale, matrix in merged.values():
         if not (np.any(scale) and matrix.nnz):
             continue
-        if matrix.indices is first.indices and np.ndim(scale) == 0:
-            sparse_kernels.weighted_sum(data, so_far, float(scale), matrix.data)
-            so_far = data
-        else:
+        if matrix.indices is not first.indices:
             uneven.append((np.full(size, scale, dtype=float), matrix))
+            continue
+        if isinstance(scale, np.ndarray):
+            sparse_kernels.add_alike(data, so_far, matrix.indices, matrix.data, scale)
+        else:
+            sparse_kernels.weighted_sum(data, so_far, float(scale), matrix.data)
+        so_far = data
     if so_far is not data:
         data[:] = so_far
     total, rest = with_data(size, data, first.indptr, first.indices), []
     for scales, matrix in uneven:
-        if matrix.indices is first.indices:
-            sparse_kernels.add_alike(data, matrix.indices, matrix.data, scales)
-        elif not sparse_kernels.add_within(*arrays(total), *arrays(matrix), scales):
+        if (slots := _slots(first, matrix)) is not None:
+            sparse_kernels.add_at(data, slots, matrix.indices, matrix.data, scales)
+        else:
             scaled = matrix.data * scales[matrix.indices]
             rest.append(with_data(size, scaled, matrix.indptr, matrix.indices))
     if rest:

@@ -140,38 +140,36 @@ def weighted_sum(out: Floats, data: Floats, weight: float, other: Floats) -> Non
 
 
 @compiled(parallel=True)
-def add_alike(data: Floats, columns: Integers, other_data: Floats, scales: Floats) -> None:
-    """Add in place a matrix of the same pattern, with its columns scaled."""
-    for slot in prange(len(data)):
-        data[slot] += other_data[slot] * scales[np.uint32(columns[slot])]
+def add_alike(out: Floats, data: Floats, columns: Integers, other: Floats, scales: Floats) -> None:
+    """Likewise, with a scale on each column of ``other``."""
+    for slot in prange(len(out)):
+        out[slot] = data[slot] + other[slot] * scales[np.uint32(columns[slot])]
 
 
 @compiled
-def add_within(
-    rows: Integers,
-    columns: Integers,
-    data: Floats,
-    other_rows: Integers,
-    other_columns: Integers,
-    other_data: Floats,
-    scales: Floats,
+def find_slots(
+    rows: Integers, columns: Integers, other_rows: Integers, other_columns: Integers, out: Integers
 ) -> bool:
-    """Add in place a matrix with its columns scaled, if the pattern has room; else do nothing."""
+    """Find where each entry of another pattern stands in this one. Return whether all do."""
     place = np.empty(len(rows), np.int32)
     for row in range(len(rows)):
         place[row] = -1
-    slots = np.empty(other_rows[-1], np.int32)
     for row in range(len(rows) - 1):
         if other_rows[row] < other_rows[row + 1]:
             for slot in range(rows[row], rows[row + 1]):
                 place[columns[slot]] = slot
             for entry in range(other_rows[row], other_rows[row + 1]):
-                slots[entry] = place[other_columns[entry]]
-                if slots[entry] < rows[row]:
+                out[entry] = place[other_columns[entry]]
+                if out[entry] < rows[row]:
                     return False
-    for entry in range(len(slots)):
-        data[slots[entry]] += other_data[entry] * scales[other_columns[entry]]
     return True
+
+
+@compiled
+def add_at(data: Floats, slots: Integers, columns: Integers, other: Floats, scales: Floats) -> None:
+    """Add in place, at its ``slots``, a matrix with its ``columns`` scaled."""
+    for entry in range(len(slots)):
+        data[np.uint32(slots[entry])] += other[entry] * scales[np.uint32(columns[entry])]
 
 
 @compiled(parallel=True)

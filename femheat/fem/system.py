@@ -25,10 +25,14 @@ class Medium:
 
     matrix: csr_matrix
     responses: Sequence[Response] = ()
+    #: Whether the matrix is all zeros, and only lends its pattern to the Jacobian.
+    is_all_nonlinear: bool = False
 
     def of(self, temperature: Floats, level: float) -> Floats:
         """Return the heat at each unknown. Measuring from ``level`` [°C] spares rounding."""
-        total = product(self.matrix, temperature - level)
+        total = np.zeros(len(temperature))
+        if not self.is_all_nonlinear:
+            total = product(self.matrix, temperature - level)
         for response in self.responses:
             total += product(response.matrix, response.nodal(_ALWAYS, temperature))
         return total
@@ -68,8 +72,10 @@ class System:
         phases: Sequence[float] = (),
     ) -> None:
         self.space, self.size, self.phases = space, size, np.unique(phases)
-        self.conduction = Medium(
-            widened(conduction.matrix, size), _responses(conduction.responses, size)
+        self.conduction = replace(
+            conduction,
+            matrix=widened(conduction.matrix, size),
+            responses=_responses(conduction.responses, size),
         )
         self.terms = {
             name: replace(

@@ -110,7 +110,7 @@ def conduction(setting: Setting) -> Medium:
             responses.append(Response(assembly.stiffness(setting.space, own), piece.dofs, law))
         else:
             linear += own
-    return Medium(assembly.stiffness(setting.space, linear, whole=True), responses)
+    return Medium(assembly.stiffness(setting.space, linear, whole=True), responses, not linear)
 
 
 def _profiles(setting: Setting, factors: list[Any], key: str) -> Coefficient:
