@@ -9,10 +9,8 @@ temperatures stop changing.
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from femheat.arrays import Floats
 from femheat.errors import SolveError
@@ -20,11 +18,10 @@ from femheat.fem.budget import balance
 from femheat.fem.matrices import combine, product
 from femheat.fem.parts import Moment
 from femheat.fem.system import System
-from femheat.model.signals import STEADY, Gate, Signal
-from femheat.solve.equations import Equations
 from femheat.solve.linear import LinearSolver
-from femheat.solve.response import respond, slope
+from femheat.solve.response import respond
 from femheat.solve.state import SAMPLING, Accuracy, Observer, State, merged
+from femheat.solve.subspace import Input, Subspace, inputs_of, largest, move
 
 logger = logging.getLogger(__name__)
 
@@ -37,124 +34,6 @@ _LOOSEST, _TIGHTEST = 1e-6, 1e-9
 _FAST = 300
 
 
-@dataclass(eq=False)
-class _Input:
-    """Something that drives the change of temperature, in proportion to signal − baseline."""
-
-    signal: Signal
-    baseline: float
-    lift: Floats  #: K at each fixed unknown
-    #: The heat that the lift stores [J] and the net heat [W], at each unknown.
-    stored: Floats
-    net: Floats
-
-
-class _Subspace:
-    """Vectors that vanish at fixed unknowns and are orthonormal in M, and A among them."""
-
-    def __init__(self, system: System, moment: Moment) -> None:
-        self.mass, self.matrix = system.storage.matrix, system.matrix(moment)
-        self._store = np.empty((16, system.size))
-        self.reduced = np.empty((0, 0))
-
-    @property
-    def vectors(self) -> Floats:
-        return self._store[: len(self.reduced)]
-
-    def add(self, vector: Floats) -> None:
-        weighted = product(self.mass, vector)
-        before = vector @ weighted
-        vector = vector - (self.vectors @ weighted) @ self.vectors
-        # Once leaves rounding error where most of the vector is removed.
-        weighted = product(self.mass, vector)
-        remains = self.vectors @ weighted
-        if not (size := vector @ weighted - remains @ remains) > 1e-18 * before:
-            return
-        vector -= remains @ self.vectors
-        count = len(self.reduced)
-        if count == len(self._store):
-            self._store, known = np.empty((2 * count, len(vector))), self._store
-            self._store[:count] = known
-        self._store[count] = vector / math.sqrt(size)
-        self.reduced = np.pad(self.reduced, (0, 1))
-        image = product(self.matrix, self.vectors[-1])
-        self.reduced[-1] = self.reduced[:, -1] = self.vectors @ image
-
-    def extend(self, drive: _Input, rate: float, equations: Equations, tolerance: float) -> None:
-        """Add what the subspace lacks to follow an input that grows as exp(rate × t)."""
-        heat = drive.net - rate * drive.stored
-        shifted = self.reduced + rate * np.eye(len(self.reduced))
-        solution = np.linalg.solve(shifted, self.vectors @ heat) @ self.vectors
-        residual = heat - product(equations.matrix, solution)
-        if (left := equations.norm(residual)) > 0:
-            share = tolerance * equations.norm(heat) / left
-            self.add(equations.solve(residual, min(share, 0.01)))
-
-
-@dataclass
-class _Motion:
-    """One input's share of the change at each time: in the subspace, and in its lift."""
-
-    change: Floats  #: (times, vectors + 1), the lift last
-    rate: Floats
-    integral: Floats
-
-
-@np.errstate(over="ignore", invalid="ignore")  # what comes of those is refused below
-def _move(space: _Subspace, drive: _Input, begin: float, times: Floats) -> _Motion:
-    rates, modes = np.linalg.eigh(space.reduced)
-    net, stored = (modes.T @ (space.vectors @ each) for each in (drive.net, drive.stored))
-    # A mode that never decays integrates the signal itself.
-    extended = np.append(rates, 0.0)
-    response, integral = np.array(respond(drive.signal, extended, begin, times))
-    if drive.baseline:
-        steady = respond(STEADY, extended, begin, times)
-        response, integral = np.array([response, integral]) - drive.baseline * np.array(steady)
-    level = np.array([[drive.signal.at(time) - drive.baseline] for time in times])
-    slopes = np.array([[slope(drive.signal, begin, time)] for time in times])
-    # The modes plus the heat stored by the lift pass smoothly through a jump of the lift.
-    forcing = net + rates * stored
-    change = response[:, :-1] * forcing - level * stored
-    rate = level * net - rates * change - slopes * stored
-    summed = integral[:, :-1] * forcing - response[:, -1:] * stored
-    return _Motion(
-        np.hstack([change @ modes.T, level]),
-        np.hstack([rate @ modes.T, slopes]),
-        np.hstack([summed @ modes.T, response[:, -1:]]),
-    )
-
-
-def _inputs(system: System, space: _Subspace, start: State, end: float) -> list[_Input]:
-    """Return the start's own imbalance as one input, and each signal that varies as another."""
-    begin, nothing = start.time, np.zeros(system.size)
-    moment = Moment(begin, after=True)
-    found = []
-    strengths = system.strengths(moment, start.temperature)
-    for index, load in enumerate(system.loads):
-        gate = load.signal.gate
-        switches = gate.cycles or begin < gate.start < end or begin < gate.stop < end
-        if switches or (gate.is_on(begin, after=True) and not load.signal.is_level(begin, end)):
-            strengths[index] = load.signal.at(begin) * (not gate.cycles)
-            found.append((load.signal, strengths[index], load.vector, nothing))
-    holders = system.holders(moment)
-    for index, hold in enumerate(system.holds):
-        if (holders == index).any() and not hold.signal.is_level(begin, end):
-            lift = nothing.copy()
-            lift[hold.dofs] = hold.values * (holders[hold.dofs] == index)
-            signal = replace(hold.signal, gate=Gate())
-            found.append((signal, signal.level(begin, after=True), nothing, lift))
-    jump = system.held(moment, start.temperature)[0] - start.temperature
-    found.append((STEADY, 0.0, system.unrest(moment, start.temperature, strengths), jump))
-
-    def times(matrix: csr_matrix, lift: Floats) -> Floats:
-        return product(matrix, lift) if lift.any() else nothing
-
-    return [
-        _Input(signal, baseline, lift, times(space.mass, lift), heat - times(space.matrix, lift))
-        for signal, baseline, heat, lift in found
-    ]
-
-
 def _rates(slowest: float, fastest: float, sweep: int) -> Floats:
     """Return about a rate a decade; each sweep's fall between those of the earlier ones."""
     count = max(2, math.ceil(math.log10(fastest / slowest)))
@@ -162,26 +41,18 @@ def _rates(slowest: float, fastest: float, sweep: int) -> Floats:
     return fastest * (slowest / fastest) ** ((np.arange(count) + offset) / count)
 
 
-def _largest(space: _Subspace, changes: Floats) -> float:
-    """Return the largest temperature [K] among those ``changes`` most likely to hold it."""
-    broad = np.einsum("ti,ti->t", changes, changes)
-    sharp = np.einsum("ti,ij,tj->t", changes, space.reduced, changes)
-    suspects = np.unique([np.argsort(each)[-4:] for each in (broad, sharp)])
-    return float(np.abs(changes[suspects] @ space.vectors).max(initial=0))
-
-
-def _corners(drives: list[_Input], begin: float, times: Floats) -> Floats:
+def _corners(drives: list[Input], begin: float, times: Floats) -> Floats:
     return merged(times, [drive.signal.breaks(begin, times[-1]) for drive in drives], begin)
 
 
-def _course(space: _Subspace, drives: list[_Input], begin: float, times: Floats) -> Floats:
+def _course(space: Subspace, drives: list[Input], begin: float, times: Floats) -> Floats:
     """Return the change at ``times`` as weights on the subspace's vectors, then on the lifts."""
-    changes = np.array([_move(space, drive, begin, times).change for drive in drives])
+    changes = np.array([move(space, drive, begin, times).change for drive in drives])
     return np.hstack([changes[:, :, :-1].sum(axis=0), changes[:, :, -1].T])
 
 
 def _samples(
-    space: _Subspace, drives: list[_Input], start: State, times: Floats
+    space: Subspace, drives: list[Input], start: State, times: Floats
 ) -> Iterator[tuple[float, Floats]]:
     """Yield the temperatures at enough times for straight lines to follow them."""
     begin, lifts = start.time, np.array([drive.lift for drive in drives])
@@ -226,10 +97,10 @@ def integrate(
     begin, end = start.time, float(times[-1])
     moment = Moment(begin, after=True)
     fixed = system.holders(moment) >= 0
-    space = _Subspace(system, moment)
+    space = Subspace(system, moment)
     # With the constant among the test functions, energy balances in any subspace.
     space.add((~fixed).astype(float))
-    drives = _inputs(system, space, start, end)
+    drives = inputs_of(system, space, start, end)
     wanted = times
     if observer.follows:
         # The subspace must then be right between the stored times too, where the peaks are.
@@ -244,7 +115,7 @@ def integrate(
     )
     quickest = max(quickest, 1e-10 * (end - begin))
 
-    motions = [_move(space, drive, begin, times) for drive in drives]
+    motions = [move(space, drive, begin, times) for drive in drives]
     # What a steady start's solver left over is an input too, but seldom worth a solve of its own.
     slight = {
         drive: most
@@ -260,13 +131,13 @@ def integrate(
             for drive in unsettled:
                 slight.pop(drive, None)
                 space.extend(drive, rate, equations, _TIGHTEST if drive.lift.any() else tolerance)
-        earlier, motions = motions, [_move(space, drive, begin, times) for drive in drives]
+        earlier, motions = motions, [move(space, drive, begin, times) for drive in drives]
         errors = []
         for drive, old, new in zip(drives, earlier, motions, strict=True):
             difference = new.change[:, :-1].copy()
             difference[:, : old.change.shape[1] - 1] -= old.change[:, :-1]
-            errors.append(slight[drive] if drive in slight else _largest(space, difference))
-        swing = _largest(space, sum(motion.change[:, :-1] for motion in motions))  # type: ignore[arg-type]
+            errors.append(slight[drive] if drive in slight else largest(space, difference))
+        swing = largest(space, sum(motion.change[:, :-1] for motion in motions))  # type: ignore[arg-type]
         allowed = accuracy.overall(swing) / 3
         logger.debug("%d vectors: error %.2g K of %.2g K", len(space.reduced), sum(errors), allowed)
         if sum(errors) <= allowed:
