@@ -1,8 +1,5 @@
-"""What all pictures share. They are drawn without pyplot, a display or OpenGL."""
+"""What all pictures share: panels, colours, labels and legends."""
 
-import io
-import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,40 +8,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from femheat.sheets import Sheet
+
 _MOST_LABELS = 24
-
-
-class Sheet(Figure):
-    """A matplotlib figure that a notebook shows, though pyplot has never been imported."""
-
-    def _repr_png_(self) -> bytes:
-        return png(self)
-
-    def show(self, warn: bool = True) -> None:
-        """Show the figure in a window, as pyplot would."""
-        from matplotlib import pyplot
-
-        self._join_pyplot()
-        pyplot.show()
-
-    def _join_pyplot(self) -> None:
-        from matplotlib import pyplot
-
-        if self.canvas.manager is None:
-            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
-
-
-def offered(figure: Figure) -> Figure:
-    """Return a figure, which ``pyplot.show()`` shows too in a script that uses pyplot."""
-    # A notebook would show it twice: as pyplot's, and as the cell's value.
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    if (
-        "matplotlib.pyplot" in sys.modules
-        and not hasattr(shell, "kernel")
-        and isinstance(figure, Sheet)
-    ):
-        figure._join_pyplot()
-    return figure
 
 
 def literal(name: str) -> str:
@@ -84,13 +50,3 @@ def legend_below(figure: Figure, handles: Sequence[Any]) -> int:
     rows = -(-len(handles) // columns)
     figure.set_figheight(figure.get_figheight() + 0.2 * max(0, rows - 2))
     return rows
-
-
-def png(figure: Figure) -> bytes:
-    """Return a figure as the content of a PNG file."""
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which is no reason to complain.
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(content, dpi=120, format="png", metadata={"Software": None})
-    return content.getvalue()

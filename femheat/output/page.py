@@ -87,7 +87,7 @@ class Page:
     def figure(self, figure: Any, caption: str) -> None:
         """Add a matplotlib figure, or the bytes of a PNG file."""
         if not isinstance(figure, bytes):
-            from femheat.output.figures import png
+            from femheat.sheets import png
 
             figure = png(figure)
         self._add("figure", content=base64.b64encode(figure).decode(), caption=caption)

@@ -16,10 +16,11 @@ from matplotlib.transforms import Affine2D
 from scipy.ndimage import distance_transform_edt
 
 from femheat.arrays import Floats
-from femheat.output.figures import Sheet, legend_below, literal
+from femheat.output.figures import legend_below, literal
 from femheat.output.outlines import WHOLE
 from femheat.output.planes import Plane
 from femheat.output.scales import Bands, Quantity, region_colour
+from femheat.sheets import Sheet
 
 _HALO = [patheffects.withStroke(linewidth=2.6, foreground="white")]
 _CONTOUR_COLOURS = ["black", "#0050e0", "#c000c0", "#008040", "#00a0b0", "#805000"]

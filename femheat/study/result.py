@@ -165,7 +165,7 @@ class Result:
         ``"geometry"``, ``"profiles"``, ``"history"``, ``"blood"`` and ``"budget"``. The stored
         ``time`` is by default that of the largest change, and for a dose the last.
         """
-        from femheat.output.figures import offered
+        from femheat.sheets import offered
 
         return offered(self._solution().plot(what, None if time is None else self._index(time)))
 

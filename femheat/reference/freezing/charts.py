@@ -34,15 +34,15 @@ def figures(rule: Superposition, radius: float, noise: float = 0.001) -> dict[st
     }
 
 
-def _panels(rows: int, columns: int) -> tuple[Any, Any]:
-    from femheat.output.figures import panels
+def _panels(rows: int) -> tuple[Any, Any]:
+    from femheat.sheets import Sheet
 
-    figure, grid = panels(rows, columns)
-    return figure, grid.ravel()
+    figure = Sheet(figsize=(9.2, 3.6 * rows), layout="constrained")
+    return figure, figure.subplots(rows, 2, squeeze=False).ravel()
 
 
 def _sensitivities(rule: Superposition) -> Any:
-    figure, (against_eta, *others) = _panels(2, 2)
+    figure, (against_eta, *others) = _panels(2)
     found = {symbol: rule.similarity.sensitivity(n, _ETA) for n, symbol in _SYMBOLS.items()}  # type: ignore[arg-type]
     for symbol, values in found.items():
         against_eta.plot(_ETA, values, label=symbol)
@@ -56,7 +56,7 @@ def _sensitivities(rule: Superposition) -> Any:
 
 
 def _sums_of_squares(rule: Superposition, radius: float, noise: float) -> Any:
-    figure, (*for_groups, for_time) = _panels(2, 2)
+    figure, (*for_groups, for_time) = _panels(2)
     moving = replace(rule.similarity, fixed_front=None)
 
     def profile(**group: Any) -> Floats:
@@ -78,7 +78,7 @@ def _sums_of_squares(rule: Superposition, radius: float, noise: float) -> Any:
 
 
 def _treatment(rule: Superposition, radius: float) -> Any:
-    figure, (history, sensitivity) = _panels(1, 2)
+    figure, (history, sensitivity) = _panels(1)
     peak, times = rule.first_peak(radius), rule.treatment_time * np.linspace(0, 2, 801)
     history.plot(times, rule.profile([radius], times)[:, 0])
     history.plot(peak.time, peak.value, "o", label="first peak")

@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from femheat.model.damage import Threshold
-from femheat.output.figures import png
 from femheat.output.folder import Folder
 from femheat.output.options import Output
 from femheat.output.page import Page
 from femheat.output.planes import millimetres
 from femheat.output.scales import when
+from femheat.sheets import png
 from femheat.study.cuts import asked_for
 from femheat.study.exposure import HIGHEST, LOWEST, dose_key
 from femheat.study.report import numbers

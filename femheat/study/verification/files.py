@@ -50,8 +50,8 @@ def _add(page: Page, found: Verification, target: folder.Folder, prefix: str = "
             _table(page, table)
     for name, plot in found._plots.items():
         with page.drawing(f"the plot {prefix}{name}"):
-            from femheat.output.figures import png
             from femheat.output.plots import draw
+            from femheat.sheets import png
 
             picture = png(draw(plot))
             with target.writing(f"verify_{prefix}{name}.png") as path:

@@ -1,0 +1,81 @@
+"""Imports point one way, without cycles. Those inside functions count too."""
+
+import ast
+from functools import cache
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import femheat
+
+PACKAGE = Path(femheat.__file__).parent
+#: Each part of the package may import those on earlier rows.
+LAYERS = [
+    "arrays compiled errors forms lazy sheets",
+    "estimation model",
+    "geometry reference",
+    "fem",
+    "solve",
+    "output",
+    "study",
+    "parallel",
+    "cli",
+    "__main__",
+]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if "examples" not in path.relative_to(PACKAGE).parts
+}
+
+
+def statements(node, for_types=False):
+    """Yield each import below a node, and whether only a type checker sees it."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        yield node, for_types
+    guards = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from statements(child, for_types or guards)
+
+
+@cache
+def imports():
+    """Return (importer, imported, whether only for types) within the package."""
+    found = set()
+    for module, path in MODULES.items():
+        for node, for_types in statements(ast.parse(path.read_text("utf-8"))):
+            names = [alias.name for alias in node.names]
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                names = [f"{node.module}.{name}" for name in names]
+                names = [name if name in MODULES else node.module for name in names]
+            found |= {(module, name, for_types) for name in names if name in MODULES}
+    return found
+
+
+def between_parts():
+    """Yield each import that leaves its part of the package, with the names of both parts."""
+    for importer, imported, _ in sorted(imports()):
+        if "femheat" not in (importer, imported):
+            own, other = importer.split(".")[1], imported.split(".")[1]
+            if own != other:
+                yield own, other, f"{importer} imports {imported}"
+
+
+def test_the_modules_import_each_other_without_a_cycle():
+    graph = TopologicalSorter()
+    for importer, imported, for_types in imports():
+        if not for_types:
+            graph.add(importer, imported)
+    order = list(graph.static_order())  # which raises on a cycle, and names it
+    assert order.index("femheat.errors") < order.index("femheat.cli.app")
+
+
+def test_each_part_imports_only_those_below_it():
+    rank = {name: row for row, names in enumerate(LAYERS) for name in names.split()}
+    assert [text for own, other, text in between_parts() if rank[other] >= rank[own]] == []
+
+
+def test_the_reference_solvers_share_nothing_with_the_finite_elements():
+    used = {other for own, other, _ in between_parts() if own == "reference"}
+    assert used <= {"arrays", "errors", "estimation", "sheets"}
