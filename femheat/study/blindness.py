@@ -12,8 +12,8 @@ from femheat.arrays import Booleans, Floats
 from femheat.fem.parts import Moment
 from femheat.model.signals import Signal
 from femheat.model.timing import Time
+from femheat.study.depths import face_duration
 from femheat.study.problem import Problem
-from femheat.study.resolution import face_duration
 
 #: A wiggle falls about sixfold from each cell to the next.
 _RINGS = 4

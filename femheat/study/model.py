@@ -213,8 +213,7 @@ class Model:
         ``initial`` is ``"steady"`` (the state just before time zero, with the sources off), a
         temperature [°C], a function of position, a vector on ``basis``, a ``Result``, or a result
         folder. ``tolerance`` [K] is the error allowed from time integration, by default 0.01.
-        With ``out``, each
-        stored time is written to that folder as it comes.
+        With ``out``, each stored time is written to that folder as it comes.
         """
         keys: dict[str, Any] = {"start": start, "end": end, "times": times, "every": every}
         keys |= {"initial": initial, "tolerance": tolerance}

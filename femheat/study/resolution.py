@@ -1,4 +1,4 @@
-"""The lengths that the physics sets, and whether a mesh resolves them."""
+"""What the physics asks of a mesh, term by term."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,91 +8,26 @@ from itertools import pairwise
 import numpy as np
 
 from femheat.errors import inside
-from femheat.fem import assembly
 from femheat.fem.terms.field import map_of
 from femheat.fem.terms.laser import beam_of
-from femheat.fem.terms.setting import REFINE, Setting, extremes
+from femheat.fem.terms.setting import extremes
 from femheat.fem.terms.wave import wave_number
 from femheat.fem.vessels.network import branches_of
 from femheat.geometry.base import Geometry
 from femheat.geometry.needs import Needs, Spot
 from femheat.geometry.shapes import Shape
 from femheat.model.boundaries import Boundary, Convection, Flux
-from femheat.model.curves import Curve
-from femheat.model.maps import Map
 from femheat.model.physics import Physics
-from femheat.model.sources import Field, Gaussian, Laser, PlaneWave, Radiofrequency, Source, Uniform
-from femheat.model.switching import Switched
+from femheat.model.sources import Field, Gaussian, Laser, PlaneWave, Radiofrequency, Uniform
 from femheat.model.timing import Time
-from femheat.model.tissues import Blood, Tissue
 from femheat.model.vessels import Countercurrent, Vessel
-
-# What a property that is a function of position, or is not given, is taken to be: soft tissue.
-_CONDUCTIVITY, _CAPACITY = 0.5, 3.7e6
-#: The share of an exposure whose thermal layer must be resolved, when dose is followed.
-_EARLY = 0.01
-_EARLIEST = 0.2  #: s
-
-
-def _conductivity(tissue: Tissue) -> float:
-    given = tissue.conductivity
-    if callable(given) or isinstance(given, Map):
-        return _CONDUCTIVITY
-    if isinstance(given, Curve):
-        return min(given.values)
-    return float(np.min(np.linalg.eigvalsh(given) if np.ndim(given) == 2 else given))
-
-
-def thermal_depth(tissue: Tissue, blood: Blood, duration: float) -> float:
-    """Return how deep [m] a disturbance reaches in ``duration`` [s], or ever against perfusion."""
-    capacity = extremes(tissue.density or _CAPACITY, tissue.heat_capacity or 1.0)[1]
-    sink = extremes(*tissue.blood_sink_factors(blood))[1]
-    rate = (capacity if math.isfinite(capacity) else _CAPACITY) / duration
-    rate += sink if math.isfinite(sink) else 0.0
-    return max(math.sqrt(_conductivity(tissue) / rate), 1e-8) if rate else math.inf
-
-
-def _duration(term: Switched, time: Time | None) -> float:
-    """Return the shortest time [s] over which a term's effect has spread when it is stored."""
-    if time is None:
-        return math.inf
-    signal = term.signal(*vars(term).values())
-    while isinstance(term, Source) and signal.gate.cycles:
-        if signal.gate.cycles[-1][1] > (time.stored[0] - time.start) / 50:
-            break
-        signal = signal.averaged()  # the ripple of so many pulses is a small part of the rise
-    durations = [signal.quickest(stored) for stored in time.stored.tolist()]
-    if not (isinstance(time.initial, str) and term.start is None and isinstance(term, Boundary)):
-        durations += [time.stored[0] - time.start] if (term.start or 0) <= time.start else []
-    if signal.gate.cycles and isinstance(term, Boundary):
-        # How much heat a pulse drives through a face depends on the layer that it makes.
-        durations.append(signal.gate.cycles[-1][0])
-    return min(durations)
-
-
-def face_duration(boundary: Boundary, physics: Physics, time: Time | None) -> float:
-    """Return the shortest time [s] that the mesh must resolve under a boundary."""
-    duration = _duration(boundary, time)
-    if not (time and physics.follows_history and math.isfinite(duration)):
-        return duration
-    # Dose builds up between the stored times too, from soon after the face changes.
-    signal = boundary.signal(*vars(boundary).values())
-    changes = [time.start, time.end, signal.gate.start, signal.gate.stop]
-    changes += [jump for ramp in signal.ramps for jump in ramp.jumps()]
-    lasting = [*np.diff(np.unique(np.clip(changes, time.start, time.end)))]
-    lasting += [width for width, _ in signal.gate.cycles]
-    # An endurance may end at any moment, however long the run goes on.
-    return min(duration, _EARLY * min(lasting), _EARLIEST if physics.endurance else math.inf)
-
-
-def _face_depth(boundary: Boundary, tissue: Tissue, blood: Blood, duration: float) -> float:
-    depth = thermal_depth(tissue, blood, duration)
-    if isinstance(boundary, Convection):
-        # A layer thinner than this holds under a fiftieth of the drop to the fluid.
-        film = extremes(boundary.coefficient)[1]
-        resistance = 1 / film + boundary.insulation if film else math.inf
-        depth = max(depth, 0.02 * _conductivity(tissue) * resistance)
-    return depth
+from femheat.study.depths import (
+    face_depth,
+    face_duration,
+    least_conductivity,
+    term_duration,
+    thermal_depth,
+)
 
 
 @dataclass(frozen=True)
@@ -124,19 +59,19 @@ def _boundary(boundary: Boundary, name: str, outlook: Outlook) -> Needs:
         face_duration(boundary, outlook.physics, outlook.time),
         outlook.physics.tissues,
     )
-    depths = [_face_depth(boundary, t, outlook.physics.blood, duration) for t in tissues.values()]
+    depths = [face_depth(boundary, t, outlook.physics.blood, duration) for t in tissues.values()]
     film = extremes(boundary.coefficient)[1] if isinstance(boundary, Convection) else 0.0
     return Needs(
         dict.fromkeys(boundary.on or [name], min(depths, default=math.inf)),
         film_lengths={
-            n: _conductivity(t) / film for n, t in tissues.items() if 0 < film < math.inf
+            n: least_conductivity(t) / film for n, t in tissues.items() if 0 < film < math.inf
         },
     )
 
 
 @demands.register
 def _uniform(source: Uniform, name: str, outlook: Outlook) -> Needs:
-    depths = outlook.depths(_duration(source, outlook.time))
+    depths = outlook.depths(term_duration(source, outlook.time))
     borders = {region: depths.get(region, min(depths.values())) for region in source.on or ()}
     return Needs(region_depths=depths, border_depths=borders)
 
@@ -153,7 +88,7 @@ def _laser(laser: Laser, name: str, outlook: Outlook) -> Needs:
     geometry, tissues = outlook.geometry, outlook.physics.tissues
     origin, direction = beam_of(laser, geometry._frame(len(laser.origin)))
     fading = {n: 1 / t.absorption if t.absorption else math.inf for n, t in tissues.items()}
-    depths = outlook.depths(_duration(laser, outlook.time))
+    depths = outlook.depths(term_duration(laser, outlook.time))
     depths = {n: min(depth, fading[n], laser.sigma) for n, depth in depths.items()}
     ends, faces = [origin, origin + 1e3 * direction], ["surface"]
     if isinstance(geometry, Shape):
@@ -168,7 +103,7 @@ def _laser(laser: Laser, name: str, outlook: Outlook) -> Needs:
 
 @demands.register
 def _wave(wave: PlaneWave, name: str, outlook: Outlook) -> Needs:
-    depths, sizes = outlook.depths(_duration(wave, outlook.time)), {}
+    depths, sizes = outlook.depths(term_duration(wave, outlook.time)), {}
     spots: tuple[Spot, ...] = ()
     shells, fallen = outlook.geometry._frame(3).shells, 0.0
     for index in reversed(range(len(shells))):
@@ -206,12 +141,14 @@ def _field(source: Field, name: str, outlook: Outlook) -> Needs:
         radius = float(max(radii[distances[order] <= 2 * radii].max(), 2 * radii[0]))
         spots.append(Spot(tuple(centre.tolist()), tuple(centre.tolist()), 2 * radius, radius / 2))
         bright = bright[distances > 2 * radius]
-    return Needs(region_depths=outlook.depths(_duration(source, outlook.time)), spots=tuple(spots))
+    return Needs(
+        region_depths=outlook.depths(term_duration(source, outlook.time)), spots=tuple(spots)
+    )
 
 
 @demands.register
 def _radiofrequency(source: Radiofrequency, name: str, outlook: Outlook) -> Needs:
-    depth = min(outlook.depths(_duration(source, outlook.time)).values())
+    depth = min(outlook.depths(term_duration(source, outlook.time)).values())
     if "inner" in source.electrode:
         # Around a ball the heating falls as the fourth power of the radius.
         depth = min(depth, 0.2 * (getattr(outlook.geometry, "inner_radius", 0) or math.inf))
@@ -309,26 +246,3 @@ def needs_of(outlook: Outlook) -> Needs:
         if outlook.time is None:  # so can the levels of a front that is solved for only once
             needs = replace(needs, level_scale=0.4)
     return needs
-
-
-def coarse_faces(setting: Setting, physics: Physics, time: Time | None) -> list[str]:
-    """Return a warning for each boundary whose thermal layer is much thinner than its cells."""
-    warnings, space = [], setting.space
-    tissues = list(setting.tissues.values())
-    for name, boundary in physics.boundaries.items():
-        if not len(facets := space.face_facets(boundary.on or [name])):
-            continue
-        face, duration = space.facets(facets), face_duration(boundary, physics, time)
-        areas = assembly.measures(face)
-        heights = setting.volumes[face.cells] / np.maximum(areas, 1e-300)
-        heights *= space.mesh.dim() if space.cells.shapes.is_simplex else 1
-        by_tissue = [_face_depth(boundary, tissue, physics.blood, duration) for tissue in tissues]
-        depths = np.array(by_tissue)[setting.owners[face.cells]]
-        coarse = heights > 1.25 * space.cells.shapes.degree * depths
-        if areas[coarse].sum() > 0.25 * areas.sum():
-            warnings.append(
-                f"The mesh is too coarse under the boundary {name!r}: heat reaches about "
-                f"{1e3 * np.median(depths[coarse]):.2g} mm there, and the cells are "
-                f"{1e3 * np.median(heights[coarse]):.2g} mm deep. {REFINE}"
-            )
-    return warnings

@@ -23,11 +23,11 @@ from femheat.solve.steady import refuse_trapped_heat, steady_state
 from femheat.solve.transient import transient
 from femheat.study.blindness import blind_spots
 from femheat.study.checks import RangeWatch, beyond_the_model, refuse_unfollowable, steady_reading
+from femheat.study.depths import coarse_faces
 from femheat.study.exposure import Exposure, dose_key, interpolated, law_of, watched_places
 from femheat.study.history import History, Snapshot
 from femheat.study.problem import Problem
 from femheat.study.recorder import Recorder
-from femheat.study.resolution import coarse_faces
 from femheat.study.result import Result
 
 logger = logging.getLogger("femheat")
