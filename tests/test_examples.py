@@ -79,3 +79,11 @@ def test_the_links_of_a_page_lead_somewhere(page):
         r"\]\((?!http|#)([^)#]+)", re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
     )
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_python_page_lists_every_public_name():
+    page = next(each for each in PAGES if each.name == "python.md").read_text("utf-8")
+    prose = re.sub(r"```.*?```", "", page, flags=re.DOTALL)
+    listed = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose))))
+    members = [name for name in vars(fh.Result) if not name.startswith("_")]
+    assert {*fh.__all__, *fh.geometry.__all__, *fh.forms.__all__, *members} - listed == set()
