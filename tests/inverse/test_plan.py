@@ -185,6 +185,31 @@ def test_a_target_beyond_the_bounds_is_no_plan(reach, words):
     assert (found.met, found.value) == (False, None) and words in found.message
 
 
+@pytest.mark.parametrize("extreme", [None, "lowest"])
+def test_a_steady_regions_extreme_is_named_where_it_is_a_guess(extreme):
+    table = {"vary": "boundaries.surface.ambient", "bounds": [-9, 30], "at": "body", "reach": 9}
+    found = fh.plan(case(BALL, plan={**table, "throughout": False, "extreme": extreme}))
+    assert found.value == pytest.approx(4 if extreme else 3, abs=0.01)
+    assert ("set plan.extreme" in said(found)) == (extreme is None)
+
+
+def test_a_stop_that_the_run_is_too_short_for_asks_for_a_longer_run():
+    short = case(LUMP, plan=TIMED, time={"end": 30, "initial": 37})
+    assert "lengthen the run" in fh.plan(short).message
+    assert "Widen the bounds" in fh.plan(case(LUMP, plan={**TIMED, "bounds": [1, 30]})).message
+
+
+@pytest.mark.parametrize("start", [None, 0])
+def test_a_planned_boundary_that_is_on_before_the_run_is_pointed_out(start):
+    pad = {"kind": "convection", "coefficient": 200, "ambient": 60, "stop": 9, "start": start}
+    table = {"vary": "boundaries.surface.stop", "bounds": [1, 50], "at": "centre", "reach": 37.5}
+    tables = {**LUMP, "sources": {}, "boundaries": {"surface": pad}, "time": {"end": 60}}
+    found = fh.plan(case(tables, plan=table))
+    assert ("give it start = 0" in said(found)) == (start is None)
+    assert "give the treatment a stop" not in said(found)
+    assert start is None or "give a later time.end" in said(found)
+
+
 @pytest.mark.slow
 def test_of_two_crossings_the_one_that_keeps_the_limits_is_taken():
     spot = {"kind": "gaussian", "power": 0.05, "centre": [0, 0, 0], "sigma": 1e-3}

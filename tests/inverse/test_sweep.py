@@ -254,3 +254,23 @@ def test_bad_input_is_refused(change, words, tmp_path):
     printed = sweep(path, tmp_path / "out", *settings(change), status=2)
     assert [word for word in words if word not in printed] == [], printed
     assert not (tmp_path / "out" / "sweep.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("written", "other", "number", "unit"),
+    [
+        ("60 mL/min/100g", HEATING, 0.01, "1/s"),
+        ("60 mL/min/100g", "tissues.other.density", 0.01, "1/s"),
+        ("60 mL/min/100g", "blood.density", 0.01, "1/s"),
+        ("60 mL/min/100g", "tissues.body.density", 1e-5, "m^3/kg/s"),
+        ("10.5 kg/m^3/s", "tissues.body.density", 0.01, "1/s"),
+        ("10.5 kg/m^3/s", "blood.density", 10.5, "kg/m^3/s"),
+        ("4e4 W/m^3/K", "blood.heat_capacity", 4e4, "W/m^3/K"),
+    ],
+)
+def test_a_perfusion_is_a_bare_number_unless_its_own_factor_varies(written, other, number, unit):
+    parameters = {PERFUSION: {"values": [written]}, other: {"values": [900, 1100]}}
+    tissues = dict.fromkeys(("body", "other"), LUMP["tissues"]["body"])
+    swept = case(LUMP, tissues=tissues, sweep={"parameters": parameters})
+    found = inputs_of(swept, swept.sweep)[0]
+    assert (found.cells[0], found.variable.unit) == (pytest.approx(number), unit)

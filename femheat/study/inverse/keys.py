@@ -47,6 +47,12 @@ def _marked(tables: Any) -> Route | None:
     return None
 
 
+def _route(case: Case, key: str) -> Route:
+    tables = _tables(case)
+    override(tables, key, _MARK)
+    return _marked(tables) or ()
+
+
 def changed(case: Case, changes: Mapping[Route, Any]) -> Case:
     """Return the case with other values, checked only once all of them are in place."""
 
@@ -74,15 +80,13 @@ def changed(case: Case, changes: Mapping[Route, Any]) -> Case:
 class Variable:
     """One of the ``keys`` of a case that change together, with some of the values ``written``.
 
-    Its numbers are in ``unit``, that of a bare number at the key. The exception is a quantity per
-    mass whose density is not one fixed number: it stays per mass.
+    Its numbers are in ``unit``, that of a bare number at the key. The exception is a perfusion or
+    metabolism whose factor to that unit, such as the tissue's density, is not one fixed number.
     """
 
     def __init__(self, case: Case, key: str, written: Iterable[Any], keys: Sequence[str]) -> None:
         self.key, self._case = key, case
-        tables = _tables(case)
-        override(tables, key, _MARK)
-        self.route = route = _marked(tables) or ()
+        self.route = route = _route(case, key)
         if route[0] in _NOT_INPUTS:
             raise InputError(f"[{route[0]}] is no input of the model. Name another key.")
         self.given: Any = case
@@ -125,9 +129,13 @@ class Variable:
         if len(self._units) == 1:
             return factors
         tissue, name = self._case.tissues[self.route[1]], self.route[2]
-        links = [key for key in keys if key.endswith(("density", "blood.heat_capacity", ".like"))]
-        if links or not isinstance(tissue.density, float | None):
-            return factors
+        routes = set()
+        for key in keys:
+            with suppress(InputError):  # a wrong key is refused by its own variable
+                routes.add(_route(self._case, key))
+        density_varies = routes & {(*self.route[:2], each) for each in ("density", "like")}
+        has_density = isinstance(tissue.density, float) and not density_varies
+        blood_varies = routes & {("blood",), ("blood", "density"), ("blood", "heat_capacity")}
 
         def whole(unit: str) -> float:
             one = tissue.model_copy(update={name: f"1 {unit}"})
@@ -137,7 +145,8 @@ class Variable:
             )
 
         for unit in self._units[1:]:
-            if tissue.density or "/kg" not in unit:
+            needs_blood = name == "perfusion" and unit != "m^3/kg/s"
+            if (has_density or "/kg" not in unit) and not (needs_blood and blood_varies):
                 factors[unit] = whole(unit) / whole(self._units[0])
         return factors
 
@@ -152,7 +161,7 @@ class Variable:
         if unit not in self._factors:
             raise InputError(
                 f"{shown(written)} and the key's other values are of different kinds, and the "
-                f"density between them is not fixed. Give all in units like {self.unit}."
+                f"factor between them is not fixed. Give all in units like {self.unit}."
             )
         return number * self._factors[unit]
 

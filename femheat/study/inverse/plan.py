@@ -54,6 +54,8 @@ class PlanResult:
         remedy = "Widen the bounds"
         if len(signs) > 1:
             cause, remedy = "jumped over", "Give a smaller time.tolerance and geometry.size"
+        elif excess < 0 and self._stops_past_the_end:
+            remedy = "The bounds go past time.end, so lengthen the run"
         yield (
             f"The target of {goal.amount(goal.level)} is {cause} within the bounds. It is nearest "
             f"with {self._setting(answer.values)}, where {_state(goal, answer.outcome)}, "
@@ -97,19 +99,54 @@ class PlanResult:
         stops = [term.signal().gate.stop <= self.case.time.end for term in terms]
         return any(stops) and all(stops[: len(self.case.sources)])
 
+    @property
+    def _stops_past_the_end(self) -> bool:
+        """Whether a varied stop may come too late for the run to tell it from a later one."""
+        time, pairs = (
+            self.case.time,
+            zip(self._trials.variables, self._trials.bounds[1], strict=True),
+        )
+        return bool(time and any(v.route[-1] == "stop" and high >= time.end for v, high in pairs))
+
+    def _already_on(self) -> list[str]:
+        """Return the varied boundaries that have a stop, but have acted for ever before it."""
+        if not self.case.time or self.case.time.initial != "steady":
+            return []
+        varied = {each.route[:2] for each in self._trials.variables}
+        return [
+            name
+            for name, each in self.case.boundaries.items()
+            if ("boundaries", name) in varied and each.stop is not None and each._on_beforehand
+        ]
+
     def _doubts(self) -> Iterator[str]:
         trials, answer = self._trials, self._answer
+        for name in self._already_on():
+            yield (
+                f"boundaries.{name} has no start, so the run begins in the steady state with it "
+                "already on. If the treatment begins with the run, give it start = 0."
+            )
         for goal in trials.goals if answer.later else ():
             assert answer.later
             more = goal.excess(answer.later.places) - goal.excess(answer.outcome.places)
             if more > goal.allowance / 2:
+                remedy = "" if self._has_ended else "the treatment a stop, and "
                 yield (
                     f"The run ends before {goal.at!r} has turned round. In one twice as long, with "
                     f"every source off from time.end, {_state(goal, answer.later)}, not "
-                    f"{goal.amount(goal.reading(answer.outcome.places))}. To count that, give the "
-                    "treatment a stop, and a later time.end."
+                    f"{goal.amount(goal.reading(answer.outcome.places))}. To count that, give "
+                    f"{remedy}a later time.end."
                 )
+        # A steady state has no first temperature, so only a source's own sign tells the direction.
+        is_guess = not (self.case.time or trials.table.extreme) and any(
+            each.route[0] != "sources" for each in trials.variables
+        )
         for goal in trials.targets:
+            if is_guess and goal.at not in self.case.probes:
+                yield (
+                    f"The target is taken to be the {goal.quantity} temperature for {goal.at!r}. "
+                    'To be sure of that, set plan.extreme to "highest" or "lowest".'
+                )
             is_unsaid = "throughout" not in trials.table.model_fields_set
             if self.met and is_unsaid and goal.at not in self.case.probes:
                 yield (
