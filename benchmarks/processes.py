@@ -31,7 +31,9 @@ class Run:
 def timed(program: Program, **environment: str) -> Run:
     """Run a program once."""
     command, began = list(map(str, program.command)), time.time()
-    environment = {**os.environ, **THREADS, **environment}
+    # Importing femheat has set how threads wait, which must not be passed on to the peers.
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMP_", "GOMP_"))}
+    environment = {**inherited, **THREADS, **environment}
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

@@ -38,9 +38,11 @@ if TYPE_CHECKING:
     from femheat.study.result import Result
     from femheat.study.verification import Verification, verify
 
-# Threads that spin while they wait make a solve twenty times slower when another program wants
-# the same cores. OpenMP reads this once, when numba or gmsh loads it.
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+# Threads that spin for long while they wait make a solve twenty times slower when another program
+# wants the same cores; a brief spin saves waking them for each loop. OpenMP reads these once.
+if "OMP_WAIT_POLICY" not in os.environ:
+    os.environ["OMP_WAIT_POLICY"] = "passive"
+    os.environ.setdefault("GOMP_SPINCOUNT", "20000")
 
 __version__ = "0.1.0"
 __all__ = [

@@ -200,7 +200,11 @@ def _combine(first: Cellwise, others: Iterable[tuple[matrices.Scale, Any]]) -> A
 
 @matrices.decoupled.register
 def _decoupled(matrix: Cellwise, fixed: Booleans) -> Cellwise:
-    return replace(matrix, fixed=np.flatnonzero(fixed))
+    return replace(
+        matrix,
+        fixed=np.flatnonzero(fixed),
+        assembled=lambda: matrices.decoupled(matrix.assembled(), fixed),
+    )
 
 
 @matrices.among.register

@@ -30,7 +30,7 @@ class Medium:
 
     def of(self, temperature: Floats, level: float) -> Floats:
         """Return the heat at each unknown. Measuring from ``level`` [°C] spares rounding."""
-        total = np.zeros(len(temperature))
+        total: Floats = np.zeros(len(temperature))
         if not self.is_all_nonlinear:
             total = product(self.matrix, temperature - level)
         for response in self.responses:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Floats, Integers
@@ -32,10 +31,17 @@ _DEFAULTS = {
 }
 
 
+def _petsc() -> Any:
+    """Return the library. Its first import starts it, which all ranks must do together."""
+    from petsc4py import PETSc
+
+    return PETSc
+
+
 @contextmanager
 def default_options() -> Iterator[None]:
     """Lend PETSc the options that the user has not set. It would warn of any left unused."""
-    options = PETSc.Options()
+    options = _petsc().Options()
     lent = [name for name in _DEFAULTS if name not in options]
     for name in lent:
         options[name] = _DEFAULTS[name]
@@ -56,9 +62,9 @@ class Rows:
 
 def _matrix(world: Any, rows: csr_matrix, own_columns: int) -> Any:
     rows.sort_indices()
-    pattern = (each.astype(PETSc.IntType, copy=False) for each in (rows.indptr, rows.indices))
+    pattern = (each.astype(_petsc().IntType, copy=False) for each in (rows.indptr, rows.indices))
     sizes = (rows.shape[0], None), (own_columns, rows.shape[1])
-    return PETSc.Mat().createAIJ(sizes, csr=(*pattern, rows.data), comm=world)
+    return _petsc().Mat().createAIJ(sizes, csr=(*pattern, rows.data), comm=world)
 
 
 class Solver:
@@ -75,11 +81,11 @@ class Solver:
         self._method.setFromOptions()
 
     def _krylov(self, prefix: str, kind: str, most: int) -> Any:
-        method = PETSc.KSP().create(self._world)
+        method = _petsc().KSP().create(self._world)
         method.setOptionsPrefix(prefix)
         method.setOperators(self._matrix)
         method.setType(kind)
-        method.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        method.setNormType(_petsc().KSP.NormType.UNPRECONDITIONED)
         method.setTolerances(atol=0, max_it=most)
         return method
 

@@ -40,6 +40,7 @@ class Worker:
 
     def adopt(self, points: Floats, frame: Frame, cells: Domain, numbers: Integers) -> None:
         """Take a part of the mesh, whose unknowns have these ``numbers`` in PETSc."""
+        assert not hasattr(self, "_patch"), "a team serves one mesh"
         self._patch, self._numbers = Patch(points, len(numbers), frame), numbers
         self._patch.cells = replace(cells, space=self._patch)
 
