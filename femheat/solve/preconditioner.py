@@ -101,11 +101,14 @@ class Preconditioners:
             projected(matrix, up, np.flatnonzero(~fixed[: self.space.mesh.nvertices])).tocsr(),
             strength=("classical", {"theta": 0.25, "norm": "min"}),
             interpolation="direct",
-            presmoother=("gauss_seidel", {"sweep": "forward"}),
-            postsmoother=("gauss_seidel", {"sweep": "backward"}),
+            presmoother=None,
+            postsmoother=None,
             max_coarse=1000,
             coarse_solver="splu",
         )
+        for level in levels.levels:
+            # Any factor under two on the inverse of a row's sizes is sure to smooth.
+            level.damping = 1.6 / np.add.reduceat(np.abs(level.A.data), level.A.indptr[:-1])
 
         def apply(residual: Floats) -> Floats:
             return up @ _cycle(levels, 0, up.T @ residual)
@@ -132,12 +135,11 @@ def prolongation(space: Space, fixed: Booleans) -> csr_matrix:
 
 
 def _cycle(levels: Any, index: int, heat: Floats) -> Floats:
-    """Return a V-cycle's answer, without the residuals that pyamg's own works out around it."""
+    """Return a V-cycle's answer. It smooths by Jacobi's method, which can use every core."""
     level = levels.levels[index]
     if level is levels.levels[-1]:
         return levels.coarse_solver(level.A, heat)
-    change = np.zeros(len(heat))
-    level.presmoother(level.A, change, heat)
+    change = level.damping * heat
     change += level.P @ _cycle(levels, index + 1, level.R @ (heat - product(level.A, change)))
-    level.postsmoother(level.A, change, heat)
+    change += level.damping * (heat - product(level.A, change))
     return change
