@@ -48,6 +48,7 @@ def ball_file(folder, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".stl", ".nii", ".brep", ".geo"])
+@pytest.mark.slow
 def test_tubes_parts_and_patches_conform(tmp_path, suffix):
     # The names are text that would end a string, and start a command, in a gmsh script.
     wall, core = 'needle"; Exit;', "core\n$EndPhysicalNames"

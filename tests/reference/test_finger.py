@@ -233,6 +233,7 @@ def test_power_through_a_rising_base_is_the_rate_of_its_energy():
         assert solution.powers[term][1] == pytest.approx((energy[2] - energy[0]) / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_given_field_decays_as_its_own_mode():
     finger = Finger([replace(TISSUE, source=0)], LENGTH, base=Face(temperature=0))
     wavenumber = 2.5 * np.pi / LENGTH

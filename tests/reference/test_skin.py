@@ -77,6 +77,7 @@ def test_fourth_example_is_met():
 
 
 @pytest.mark.parametrize("time", [0.5, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_default_grid_meets_its_tolerance_under_a_beam_cut_by_the_edge(time):
     slab = box(Laser(6.4, 1e-3, centre=(0.001, 0.007)), top=Face(coefficient=50))
     solution, depths = solve(slab, time), np.array([0, 5e-5, 1e-3, 2.08e-3, 7e-3])
@@ -87,6 +88,7 @@ def test_default_grid_meets_its_tolerance_under_a_beam_cut_by_the_edge(time):
         np.testing.assert_allclose(found, exact, rtol=0, atol=1e-4 * peak)
 
 
+@pytest.mark.slow
 def test_narrow_beam_on_a_wide_slab_heats_like_one_on_a_half_space():
     layer, sigma, diffusivity = replace(PLAIN, absorption=2000, blood_sink=2e4), 1e-4, 1.25e-7
     slab = Slab([layer], beams=[Laser(0.01, sigma)], width=0.06, length=0.08)

@@ -45,6 +45,7 @@ def observed_order(problem, scheme):
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.slow
 def test_compact_scheme_is_of_fourth_order_across_interfaces(problem):
     assert observed_order(problem, "compact") >= 3.8
 

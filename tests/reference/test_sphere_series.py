@@ -26,6 +26,7 @@ DIAMETERS = np.vstack([np.roll(Z_AXIS, axis, axis=1) for axis in range(3)])
 
 
 @pytest.mark.parametrize("name", COMPUTED)
+@pytest.mark.slow
 def test_cases_meet_separately_computed_values(name):
     time, power, central, rate, rises = COMPUTED[name]
     solver = series(name)

@@ -121,6 +121,7 @@ def test_the_legacy_finger_gives_the_printed_times_and_warns(tmp_path, side, tip
 
 
 @pytest.mark.parametrize("name", ["skin_vessel", "point_sink"])
+@pytest.mark.slow
 def test_a_legacy_mode_differs_warns_and_verifies_nothing(tmp_path, name):
     true, _ = by_reference(name, tmp_path)
     legacy, _ = by_reference(name, tmp_path, "solver.legacy=true")
