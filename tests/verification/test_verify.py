@@ -13,6 +13,7 @@ from verification.examples import case, path
 import femheat as fh
 from femheat.cli.app import app
 from femheat.fem import equations, terms
+from femheat.fem.matrices import assembled
 from femheat.study.references import reference_for
 from femheat.study.verification import comparison, meshes, suite, verify
 from femheat.study.verification.manufactured import manufactured
@@ -27,12 +28,12 @@ SKIN = (
 
 
 def stiffer(medium):
-    return replace(medium, matrix=WRONG * medium.matrix)
+    return replace(medium, matrix=WRONG * assembled(medium.matrix))
 
 
 def scaled(term):
     loads = [replace(load, vector=WRONG * load.vector) for load in term.loads]
-    sinks = [replace(sink, matrix=WRONG * sink.matrix) for sink in term.sinks]
+    sinks = [replace(sink, matrix=WRONG * assembled(sink.matrix)) for sink in term.sinks]
     return replace(term, loads=loads, sinks=sinks)
 
 
