@@ -209,28 +209,32 @@ class System:
         """Return the heat [W] that conduction brings to each unknown."""
         return -self.conduction.of(temperature, temperature.mean())
 
+    def _flows(
+        self, moment: Moment, temperature: Floats, strengths: Sequence[float] | None
+    ) -> Iterator[Floats]:
+        """Yield the heat [W] into each unknown from conduction, then from each part of a term."""
+        strengths = self.strengths(moment, temperature) if strengths is None else strengths
+        yield self.conducted(temperature)
+        for term in self.terms.values():
+            yield from self.supply(term, moment, temperature, strengths)
+
     def heat(
         self, moment: Moment, temperature: Floats, strengths: Sequence[float] | None = None
     ) -> Floats:
         """Return the heat [W] into each unknown; ``strengths`` replace the loads' own."""
-        strengths = self.strengths(moment, temperature) if strengths is None else strengths
-        heat = self.conducted(temperature)
-        for term in self.terms.values():
-            for part in self.supply(term, moment, temperature, strengths):
-                heat += part
+        heat = next(flows := self._flows(moment, temperature, strengths))
+        for part in flows:
+            heat += part
         return heat
 
     def unrest(
         self, moment: Moment, temperature: Floats, strengths: Sequence[float] | None = None
     ) -> Floats:
         """Return ``heat``, or zeros if its parts cancel to rounding error, which needs no solve."""
-        strengths = self.strengths(moment, temperature) if strengths is None else strengths
-        heat = self.conducted(temperature)
-        gross = np.abs(heat).sum()
-        for term in self.terms.values():
-            for part in self.supply(term, moment, temperature, strengths):
-                heat += part
-                gross += np.abs(part).sum()
+        heat, gross = np.zeros(len(temperature)), 0.0
+        for part in self._flows(moment, temperature, strengths):
+            heat += part
+            gross += np.abs(part).sum()
         return heat * (not np.abs(heat).sum() <= 1e-14 * gross < np.inf)
 
     def holders(self, moment: Moment) -> Integers:
